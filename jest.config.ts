@@ -1,0 +1,27 @@
+/** @jest-config-loader esbuild-register */
+import type { Config } from 'jest';
+
+const shared = {
+  testEnvironment: 'node',
+  transform: { '\\.ts$': '<rootDir>/scripts/jest-transform.cjs' },
+  moduleNameMapper: { '^(\\.{1,2}/.*)\\.js$': ['$1.ts', '$1.js'] },
+  modulePathIgnorePatterns: ['<rootDir>/dist'],
+  setupFilesAfterEnv: ['<rootDir>/packages/testing/cleanup.ts'],
+};
+
+/** `core` needs only Node, util-linux, curl and openssl. The other two need Chromium and redis-server. */
+const config: Config = {
+  testTimeout: 60_000,
+  projects: [
+    {
+      ...shared,
+      displayName: 'core',
+      testMatch: ['<rootDir>/packages/**/*.test.ts'],
+      testPathIgnorePatterns: ['\\.(browser|software)\\.test\\.ts$'],
+    },
+    { ...shared, displayName: 'browser', testMatch: ['<rootDir>/packages/**/*.browser.test.ts'] },
+    { ...shared, displayName: 'software', testMatch: ['<rootDir>/packages/**/*.software.test.ts'] },
+  ],
+};
+
+export default config;
