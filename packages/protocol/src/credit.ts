@@ -1,0 +1,127 @@
+/**
+ * Credit: the same arithmetic at both ends and in both directions.
+ *
+ * A receiver reports a running total `taken` and a `window`. The sender may go on until it has sent
+ * `taken + window`, its limit. Neither `taken` nor the limit ever goes back.
+ */
+import { ProtocolError } from './errors.js';
+
+/** Each datagram or UDP command costs this on top of its payload, so one number bounds both count and bytes. */
+export const UDP_ITEM_COST = 256;
+
+export class SendCredit {
+  sent = 0;
+  taken = 0;
+
+  constructor(private limit: number) {}
+
+  /** Below zero after a datagram has overdrawn it. */
+  get available(): number {
+    return this.limit - this.sent;
+  }
+
+  spend(amount: number): void {
+    this.sent += amount;
+  }
+
+  update(taken: number, window: number): void {
+    if (taken > this.sent) throw new ProtocolError('credit', `credit for ${taken}, but only ${this.sent} was sent`);
+    if (taken < this.taken || taken + window < this.limit) throw new ProtocolError('credit', 'credit went backwards');
+    this.taken = taken;
+    this.limit = taken + window;
+  }
+}
+
+/**
+ * Room for windows to grow, shared by the sockets of one link. Each socket has `floor` for itself,
+ * outside the pool, so stalled sockets can slow a live one but never stop it.
+ */
+export class WindowPool {
+  constructor(
+    public free: number,
+    readonly floor: number,
+    readonly ceiling: number,
+  ) {}
+}
+
+/** A window grows by at most this share of what the pool has left, so that latecomers still find some. */
+const POOL_SHARE = 1 / 8;
+
+export class ReceiveCredit {
+  received = 0;
+  taken = 0;
+  window: number;
+  private reported = 0;
+  private limit: number;
+  /** The sender came near its limit, so the window is what holds it back. */
+  private pressed = false;
+
+  constructor(private readonly pool: WindowPool) {
+    this.window = pool.floor;
+    this.limit = pool.floor;
+  }
+
+  get available(): number {
+    return this.limit - this.received;
+  }
+
+  /** There is progress that the sender has not been told of. */
+  get unreported(): boolean {
+    return this.taken > this.reported;
+  }
+
+  /** Half the window is waiting to be returned: the sender will stall without a report. */
+  get due(): boolean {
+    return (this.taken - this.reported) * 2 >= this.window;
+  }
+
+  receive(amount: number): void {
+    if (amount > this.available) throw new ProtocolError('credit', 'data beyond the window');
+    this.count(amount);
+  }
+
+  /** A datagram cannot be split, so any credit at all admits one. */
+  receiveWhole(amount: number): void {
+    if (this.available <= 0) throw new ProtocolError('credit', 'a datagram or command without credit');
+    this.count(amount);
+  }
+
+  take(amount: number): void {
+    this.taken += amount;
+  }
+
+  /** Widens the window towards `wanted`, as far as the pool allows. The next report announces it. */
+  grow(wanted: number): void {
+    const { pool } = this;
+    const room = Math.floor(pool.free * POOL_SHARE);
+    this.resize(Math.max(this.window, Math.min(wanted, pool.ceiling, this.window + room)));
+  }
+
+  /** Settles the window. The caller must then send `taken` and `window`. */
+  report(): void {
+    const { pool, window } = this;
+    if (window > pool.floor && window > pool.free) {
+      this.resize(Math.max(pool.floor, window >>> 1, this.limit - this.taken));
+    } else if (this.pressed && this.taken === this.received) {
+      this.grow(window * 4);
+      this.pressed = false;
+    }
+    this.reported = this.taken;
+    this.limit = this.taken + this.window;
+  }
+
+  /** Gives the pool its share back. Safe to call twice. */
+  release(): void {
+    this.resize(this.pool.floor);
+  }
+
+  private count(amount: number): void {
+    this.received += amount;
+    if (this.available * 4 <= this.window) this.pressed = true;
+  }
+
+  private resize(window: number): void {
+    this.pool.free -= window - this.window;
+    this.window = window;
+  }
+}

@@ -1,0 +1,13 @@
+export * from './byte-queue.js';
+export * from './credit.js';
+export * from './errors.js';
+export { describeKind, type Field, type Fields, isMap, type Kind } from './fields.js';
+export * from './fifo.js';
+export * from './frame-reader.js';
+export * from './frame-writer.js';
+export * from './frames.js';
+export * from './ids.js';
+export * from './messages.js';
+export * from './msgpack.js';
+export * from './states.js';
+export * from './trace.js';

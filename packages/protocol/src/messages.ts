@@ -1,0 +1,318 @@
+/** Every control message, by sender. The actor that a message concerns is named by the id in its frame header. */
+import { ProtocolError } from './errors.js';
+import {
+  boolean,
+  choice,
+  type Fields,
+  integer,
+  isMap,
+  list,
+  map,
+  optional,
+  readFields,
+  required,
+  type Shape,
+  string,
+} from './fields.js';
+
+export const PROTOCOL_VERSION = 1;
+
+/** What a host may offer beyond TCP. */
+export const FEATURES = {
+  tls: 'TLS clients, TLS servers and STARTTLS',
+  udp: 'UDP sockets and multicast',
+  lookup: 'name lookups',
+  query: 'permission queries and the list of local addresses',
+} as const;
+
+export type Feature = keyof typeof FEATURES;
+
+export const OPERATIONS = ['connect', 'listen', 'send', 'bind', 'multicast'] as const;
+
+export type Operation = (typeof OPERATIONS)[number];
+
+const U32 = 0xffff_ffff;
+const port = integer(0, 65535);
+const host = string(255);
+const pem = string(262_144);
+const family = choice(4, 6);
+const window = required(
+  integer(1, U32),
+  'the credit, in bytes, with which the sender lets each stream or UDP socket start',
+);
+
+const error = map('Error', {
+  code: required(string(64), 'a code from the error table; treat an unknown one as `ERR_NETWORK`'),
+  message: required(string(1024), 'the cause, for people'),
+  syscall: optional(
+    string(32),
+    'the step that failed: `getaddrinfo`, `connect`, `listen`, `bind`, `read`, `write`, `send`, …',
+  ),
+  address: optional(host, 'the address that the step was given'),
+  port: optional(port, 'the port that the step was given'),
+});
+
+const tls = map('TlsOptions', {
+  ca: optional(pem, "PEM text of the roots to trust, in place of the host's"),
+  cert: optional(pem, 'PEM text of the certificate chain to present; a server needs one'),
+  key: optional(pem, 'PEM text of its private key'),
+  passphrase: optional(string(1024), 'decrypts `key`'),
+  servername: optional(host, 'client: the name to send and to verify; default: the `host` that was dialled'),
+  alpn: optional(list(string(255), 32), 'protocols to offer, the preferred one first'),
+  requestCert: optional(boolean, 'server: ask the client for a certificate; default false'),
+  rejectUnauthorized: optional(boolean, "fail unless the peer's certificate verifies; default true"),
+});
+
+const session = map('TlsSession', {
+  version: required(string(32), 'such as `TLSv1.3`'),
+  alpn: optional(string(255), 'the protocol agreed'),
+  authorized: required(boolean, 'whether the peer presented a certificate that verified'),
+  peerCertificate: optional(pem, "PEM text of the peer's own certificate"),
+});
+
+const tcpOptions = {
+  noDelay: optional(boolean, "true turns Nagle's algorithm off; a socket starts with true"),
+  keepAliveDelay: optional(
+    integer(0, U32),
+    'idle milliseconds before TCP keep-alive probes; 0, as at the start, is off',
+  ),
+};
+
+const udpOptions = {
+  broadcast: optional(boolean, 'allow datagrams to broadcast addresses'),
+  ttl: optional(integer(1, 255), 'hop limit of unicast datagrams'),
+  multicastTtl: optional(integer(0, 255), 'hop limit of multicast datagrams'),
+  multicastLoopback: optional(boolean, 'deliver multicast datagrams to this machine too'),
+  multicastInterface: optional(host, 'address of the interface that multicast datagrams leave by'),
+  sendBufferSize: optional(integer(1, U32), 'size of the kernel buffer; the host may cap it'),
+  receiveBufferSize: optional(integer(1, U32), 'size of the kernel buffer; the host may cap it'),
+};
+
+const localEnd = {
+  localAddress: required(host, 'IP address of our end'),
+  localPort: required(port, 'port of our end'),
+};
+
+const remoteEnd = {
+  remoteAddress: required(host, 'IP address of the peer'),
+  remotePort: required(port, 'port of the peer'),
+};
+
+const udpState = {
+  remoteAddress: optional(host, 'IP address of the peer, while there is one'),
+  remotePort: optional(port, 'port of the peer, while there is one'),
+  sendBufferSize: optional(integer(0, U32), 'size of the kernel buffer'),
+  receiveBufferSize: optional(integer(0, U32), 'size of the kernel buffer'),
+};
+
+const membership = {
+  group: required(host, 'IP address of the multicast group'),
+  interface: optional(host, 'IP address of the local interface; default: the system chooses'),
+  source: optional(host, 'IP address of the only sender to hear'),
+};
+
+const bye = {
+  doc: 'The last frame of a link.',
+  fields: {
+    reason: required(string(32), 'a reason from the table of reasons'),
+    message: optional(string(1024), 'the cause, for people'),
+  },
+};
+
+export interface MessageSpec {
+  readonly doc: string;
+  /** Set where the message exists only if the host announced that feature. */
+  readonly feature?: Feature;
+  readonly fields: Fields;
+}
+
+export const CHILD_MESSAGES = {
+  hello: {
+    doc: 'The first frame of a link.',
+    fields: { versions: required(list(integer(1, U32), 32), 'the protocol versions that the child speaks'), window },
+  },
+  pong: { doc: 'Answers `ping`.', fields: { nonce: required(string(64), 'the value from `ping`') } },
+  bye,
+  connect: {
+    doc: 'Constructs a stream and dials.',
+    fields: {
+      host: required(host, 'a name or an IP address'),
+      port: required(port, 'the port to dial'),
+      family: optional(family, 'use only addresses of this IP version'),
+      localAddress: optional(host, 'IP address to dial from'),
+      localPort: optional(port, 'port to dial from; default 0, any'),
+      ...tcpOptions,
+      tls: optional(tls, 'present to speak TLS as the client (feature `tls`)'),
+    },
+  },
+  configure: { doc: 'Changes the options of a stream. It has no answer.', fields: tcpOptions },
+  starttls: {
+    doc: 'Earlier data leaves as plain text, later data encrypted. An accepted stream takes the server role.',
+    feature: 'tls',
+    fields: { tls: required(tls, 'options for the handshake') },
+  },
+  end: { doc: 'No more data: send FIN after what came before, and keep reading.', fields: {} },
+  close: { doc: 'Finish gracefully: deliver what came before, read no more, then answer `closed`.', fields: {} },
+  abort: {
+    doc: 'Finish now: drop whatever is queued, then answer `closed`.',
+    fields: { reset: optional(boolean, 'send the peer of a stream a TCP reset') },
+  },
+  listen: {
+    doc: 'Constructs a listener.',
+    fields: {
+      address: optional(
+        host,
+        'local address; default: all interfaces if the grant covers that, else one that it covers',
+      ),
+      port: required(port, 'local port; 0 for any'),
+      backlog: optional(integer(1, U32), 'how many connections may wait in the host; default 511'),
+      ipv6Only: optional(boolean, 'a listener on `::` takes no IPv4 connections; default false'),
+      ...tcpOptions,
+      tls: optional(tls, 'present to speak TLS as the server (feature `tls`)'),
+    },
+  },
+  suspend: { doc: 'Announce no connections, whatever the credit, until `resume`.', fields: {} },
+  resume: { doc: 'Undoes `suspend`.', fields: {} },
+  bind: {
+    doc: 'Constructs a UDP socket.',
+    feature: 'udp',
+    fields: {
+      address: optional(host, 'local address; default as for `listen`, IPv4 first'),
+      port: required(port, 'local port; 0 for any'),
+      family: optional(family, 'IP version; default: that of the addresses'),
+      reuseAddress: optional(boolean, 'share the port with other sockets; default false'),
+      ipv6Only: optional(boolean, 'a socket on `::` carries no IPv4; default false'),
+      remoteHost: optional(host, 'with `remotePort`: the only peer, a name or an IP address'),
+      remotePort: optional(port, "the only peer's port"),
+      ...udpOptions,
+    },
+  },
+  associate: {
+    doc: 'Sets the only peer of a UDP socket or, with no fields, clears it.',
+    feature: 'udp',
+    fields: { host: optional(host, 'a name or an IP address'), port: optional(port, "the peer's port") },
+  },
+  tune: { doc: 'Changes the options of a UDP socket.', feature: 'udp', fields: udpOptions },
+  join: { doc: 'Joins a multicast group.', feature: 'udp', fields: membership },
+  leave: { doc: 'Leaves a multicast group.', feature: 'udp', fields: membership },
+  lookup: {
+    doc: 'Constructs a request for the addresses of a name. The answer is `addresses`.',
+    feature: 'lookup',
+    fields: { name: required(host, 'the name'), family: optional(family, 'only addresses of this IP version') },
+  },
+  query: {
+    doc: 'Constructs a request to learn whether an operation would be allowed. The answer is `permission`.',
+    feature: 'query',
+    fields: {
+      operation: required(choice(...OPERATIONS), 'the operation'),
+      host: optional(host, 'its name or address; with no `host` and no `port`: whether any such operation would be'),
+      port: optional(port, 'its port'),
+      prompt: optional(boolean, 'ask the user where no rule decides; default false'),
+    },
+  },
+  interfaces: {
+    doc: 'Constructs a request for the local addresses that the app may use. The answer is `addresses`.',
+    feature: 'query',
+    fields: { operation: required(choice('listen', 'bind'), 'what it would use them for') },
+  },
+} as const satisfies Record<string, MessageSpec>;
+
+export const HOST_MESSAGES = {
+  hello: {
+    doc: "Answers the child's `hello`.",
+    fields: {
+      version: required(integer(1, U32), 'the version chosen'),
+      features: required(list(string(32), 64), 'the optional features on offer'),
+      window,
+      maxFrame: required(integer(1024, 0xff_ffff), 'the longest frame body that the host accepts'),
+    },
+  },
+  ping: {
+    doc: 'Asks the child to show that it has read this far.',
+    fields: { nonce: required(string(64), 'a value that the child cannot predict') },
+  },
+  bye,
+  opened: {
+    doc: 'The dial, and the TLS handshake if any, succeeded.',
+    fields: { ...localEnd, ...remoteEnd, tls: optional(session, 'present on a TLS stream') },
+  },
+  listening: { doc: 'The listener holds its port.', fields: localEnd },
+  accepted: {
+    doc: "Constructs an open stream. The frame carries the listener's id; the stream takes the next even id.",
+    fields: { ...localEnd, ...remoteEnd, tls: optional(session, 'present on a TLS stream') },
+  },
+  secured: {
+    doc: 'The handshake that `starttls` began succeeded. Later data was encrypted.',
+    feature: 'tls',
+    fields: { tls: required(session, 'the session') },
+  },
+  end: { doc: 'The peer sent FIN, and all its data came before this.', fields: {} },
+  closed: {
+    doc: 'The last frame of an actor. Its id is now retired.',
+    fields: { error: optional(error, 'present if the actor failed') },
+  },
+  bound: { doc: 'The UDP socket holds its port.', feature: 'udp', fields: { ...localEnd, ...udpState } },
+  result: {
+    doc: 'Settles the oldest item of a UDP socket that `credit` has not covered: any command, or a datagram that failed.',
+    feature: 'udp',
+    fields: { error: optional(error, 'present if the item failed; the socket stays open'), ...udpState },
+  },
+  fault: {
+    doc: 'The network reported an error, such as an ICMP refusal. The UDP socket stays open.',
+    feature: 'udp',
+    fields: { error: required(error, 'the error') },
+  },
+  dropped: {
+    doc: 'Datagrams arrived that the child had no credit for.',
+    feature: 'udp',
+    fields: { count: required(integer(1, U32), 'how many since the last `dropped`') },
+  },
+  addresses: {
+    doc: 'The last frame of a `lookup` or `interfaces` request.',
+    fields: { addresses: required(list(host, 256), 'IP addresses') },
+  },
+  permission: {
+    doc: 'The last frame of a `query` request.',
+    feature: 'query',
+    fields: { state: required(choice('granted', 'denied', 'prompt'), '`prompt`: the user would be asked') },
+  },
+} as const satisfies Record<string, MessageSpec>;
+
+type Union<Table extends Record<string, MessageSpec>> = {
+  [Type in keyof Table]: { type: Type } & Shape<Table[Type]['fields']>;
+}[keyof Table];
+
+export type ChildMessage = Union<typeof CHILD_MESSAGES>;
+export type HostMessage = Union<typeof HOST_MESSAGES>;
+export type FromChild<Type extends ChildMessage['type']> = Extract<ChildMessage, { type: Type }>;
+export type FromHost<Type extends HostMessage['type']> = Extract<HostMessage, { type: Type }>;
+export type WireError = Shape<typeof error.fields>;
+export type TlsOptions = Shape<typeof tls.fields>;
+export type TlsSession = Shape<typeof session.fields>;
+export type TcpOptions = Shape<typeof tcpOptions>;
+export type UdpOptions = Shape<typeof udpOptions>;
+export type UdpState = Shape<typeof udpState>;
+export type Membership = Shape<typeof membership>;
+export type LocalEnd = Shape<typeof localEnd>;
+export type Endpoints = LocalEnd & Shape<typeof remoteEnd>;
+export type UdpCommand = FromChild<'associate' | 'tune' | 'join' | 'leave'>;
+
+function readMessage<Table extends Record<string, MessageSpec>>(table: Table, value: unknown): Union<Table> {
+  if (!isMap(value)) throw new ProtocolError('message', 'a control message must be a map');
+  const { type } = value;
+  if (typeof type !== 'string') throw new ProtocolError('message', 'a control message must have a string `type`');
+  if (!Object.hasOwn(table, type)) {
+    throw new ProtocolError('message', `unknown message type ${JSON.stringify(type.slice(0, 32))}`);
+  }
+  // The one cast on input: `readFields` has just checked the value against the table that the type comes from.
+  return readFields(table[type].fields, value, type, { type }) as Union<Table>;
+}
+
+export const readChildMessage = (value: unknown): ChildMessage => readMessage(CHILD_MESSAGES, value);
+export const readHostMessage = (value: unknown): HostMessage => readMessage(HOST_MESSAGES, value);
+
+/** The feature that a host must have announced before a child may send `message`. */
+export function featureNeeded(message: ChildMessage): Feature | undefined {
+  const spec: MessageSpec = CHILD_MESSAGES[message.type];
+  return 'tls' in message && message.tls ? 'tls' : spec.feature;
+}
