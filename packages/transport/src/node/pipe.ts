@@ -1,0 +1,78 @@
+/** The link between a host and a process that it launched: a local socket, read into one reused buffer. */
+import type { OnReadOpts, Socket } from 'node:net';
+import { CLOSE_GRACE_MS } from '../stream.js';
+import type { Transport, TransportSink } from '../transport.js';
+import { SocketWriter } from './socket-writer.js';
+
+/** More than a local socket holds by default, so that one read empties it. */
+const READ_BYTES = 512 * 1024;
+
+/** How long an exiting child waits for the host to take its last frames. */
+const EXIT_FLUSH_MS = 2000;
+
+export class PipeTransport implements Transport {
+  readonly socket: Socket;
+  private writer: SocketWriter | undefined;
+  private sink: TransportSink | undefined;
+  private closed = false;
+
+  /** `open` makes the socket with the given `onread`, which Node takes only at construction. */
+  constructor(open: (onread: OnReadOpts) => Socket) {
+    const buffer = new Uint8Array(READ_BYTES);
+    this.socket = open({
+      buffer,
+      callback: (count) => {
+        this.sink?.data(buffer.subarray(0, count));
+        return true;
+      },
+    });
+    this.socket.pause();
+    this.socket.on('error', () => {});
+  }
+
+  get queued(): number {
+    return this.writer?.queued ?? 0;
+  }
+
+  /** The socket must be connected by now. */
+  start(sink: TransportSink): void {
+    this.sink = sink;
+    // A failed write means that the other end has gone. Its last frames may be unread, so reading goes on to the end.
+    this.writer = new SocketWriter(this.socket, { written: () => sink.drained(), error: () => this.socket.resume() });
+    this.socket.on('end', () => sink.closed());
+    this.socket.on('close', () => sink.closed());
+    this.socket.resume();
+    if (this.socket.destroyed) sink.closed();
+  }
+
+  send(batch: Uint8Array): void {
+    if (!this.closed) this.writer?.write(batch);
+  }
+
+  setPaused(paused: boolean): void {
+    if (paused) this.socket.pause();
+    else this.socket.resume();
+  }
+
+  setRef(ref: boolean): void {
+    if (ref) this.socket.ref();
+    else this.socket.unref();
+  }
+
+  /** For a process that is exiting, and so will not run the event loop again. */
+  flushSync(): void {
+    this.writer?.flushSync(EXIT_FLUSH_MS);
+  }
+
+  close(): void {
+    if (this.closed) return;
+    this.closed = true;
+    if (this.queued === 0 || this.socket.destroyed) {
+      this.socket.destroy();
+      return;
+    }
+    const timer = setTimeout(() => this.socket.destroy(), CLOSE_GRACE_MS);
+    this.socket.once('close', () => clearTimeout(timer));
+    this.writer?.flushed(() => this.socket.destroy());
+  }
+}

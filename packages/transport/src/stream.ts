@@ -1,0 +1,74 @@
+/** Links over any Node byte stream. The types are structural, so this file needs nothing from Node. */
+import { viewBytes } from './bytes.js';
+import type { Transport } from './transport.js';
+
+export interface ByteSource {
+  on(event: 'data' | 'end' | 'close' | 'error', listener: (value: unknown) => void): unknown;
+  pause(): unknown;
+  resume(): unknown;
+  destroy(): unknown;
+  readonly destroyed?: boolean;
+  ref?(): unknown;
+  unref?(): unknown;
+}
+
+export interface ByteSink {
+  on(event: 'error', listener: (value: unknown) => void): unknown;
+  write(bytes: Uint8Array, done: () => void): unknown;
+  end(done: () => void): unknown;
+  destroy(): unknown;
+  readonly writableLength: number;
+}
+
+/** A duplex stream, or two streams such as a process's stdin and stdout. */
+export type ByteStream = (ByteSource & ByteSink) | { readonly readable: ByteSource; readonly writable: ByteSink };
+
+/** How long a closing channel waits for the other end to take the last bytes, which say why it closed. */
+export const CLOSE_GRACE_MS = 1000;
+
+export function streamTransport(stream: ByteStream): Transport {
+  const [source, target] = 'write' in stream ? [stream, stream] : [stream.readable, stream.writable];
+  let drained = (): void => {};
+  let closed = false;
+  let unwritten = 0;
+  return {
+    get queued() {
+      return unwritten + target.writableLength;
+    },
+    start(sink) {
+      drained = () => sink.drained();
+      source.on('data', (chunk) => {
+        const bytes = viewBytes(chunk);
+        if (bytes) sink.data(bytes);
+        else sink.invalid('the stream gives text or objects, not bytes');
+      });
+      for (const event of ['end', 'close', 'error'] as const) source.on(event, () => sink.closed());
+      target.on('error', () => sink.closed());
+      source.resume();
+      if (source.destroyed) sink.closed();
+    },
+    send(batch) {
+      // A stream may keep a chunk for as long as it likes, and may pass it on during `write`: hence a copy, later.
+      if (closed) return;
+      const copy = new Uint8Array(batch);
+      unwritten += copy.length;
+      queueMicrotask(() => {
+        unwritten -= copy.length;
+        target.write(copy, drained);
+      });
+    },
+    setPaused: (paused) => void (paused ? source.pause() : source.resume()),
+    setRef: (ref) => void (ref ? source.ref?.() : source.unref?.()),
+    close() {
+      if (closed) return;
+      closed = true;
+      const destroy = (): void => {
+        clearTimeout(timer);
+        source.destroy();
+        target.destroy();
+      };
+      const timer = setTimeout(destroy, CLOSE_GRACE_MS);
+      queueMicrotask(() => target.end(destroy));
+    },
+  };
+}

@@ -1,0 +1,25 @@
+/** What a link needs of its channel: ordered bytes each way, and word when it ends. Both ends use these. */
+export interface Transport {
+  /** Begins delivery. Called once. */
+  start(sink: TransportSink): void;
+  /** Must be done with `batch` when it returns, must not throw, and must not call the sink. */
+  send(batch: Uint8Array): void;
+  /** Bytes that the other end has not taken, or undefined where the channel does not show that. */
+  readonly queued: number | undefined;
+  /** Stops and restarts delivery, where the channel can. Some bytes may still come after a pause. */
+  setPaused?(paused: boolean): void;
+  /** Whether the channel keeps the process alive, where that means anything. */
+  setRef?(ref: boolean): void;
+  /** Ends the channel after what was sent. Safe to call twice. */
+  close(): void;
+}
+
+export interface TransportSink {
+  /** `bytes` is valid only during the call. */
+  data(bytes: Uint8Array): void;
+  /** `queued` has gone down. */
+  drained(): void;
+  /** The channel carried something that is not a batch. */
+  invalid(why: string): void;
+  closed(): void;
+}
