@@ -1,0 +1,271 @@
+/**
+ * What every proxy shares: its life on the wire, and the order and timing of its events.
+ *
+ * - No event fires inside a call that the app made.
+ * - An actor fires one event per turn, and promise callbacks run between turns. So code that awaits one event and
+ *   then listens for the next misses nothing, although both came in one batch.
+ * - Notices (open, drain) come first and ignore suspension. Then come items (data, connections), and the
+ *   ending; those wait while suspended. A failure does not wait.
+ * - The close event fires exactly once, and is the last.
+ */
+import {
+  type ActorKind,
+  ActorState,
+  type ChildMessage,
+  type Datagram,
+  Fifo,
+  type HostMessage,
+  ProtocolError,
+  readChildMessage,
+  SocketError,
+  type WireError,
+} from '../../../protocol/src/index.js';
+import type { ChildLink } from './link.js';
+
+/** Misuse throws in the caller. Sent as it is, a bad field would cost the app its whole link. */
+export function checked<Message extends ChildMessage>(message: Message): Message {
+  try {
+    return readChildMessage(message) as Message;
+  } catch (error) {
+    throw error instanceof ProtocolError ? new TypeError(error.message.replace(/^\w+\./, '')) : error;
+  }
+}
+
+export abstract class ChildActor<Item = unknown> {
+  /** 0 until the constructing message has gone. */
+  id = 0;
+  readonly wire: ActorState;
+  protected items: Fifo<Item> | undefined;
+  /** Set once the actor is bound to end in an error. */
+  protected failure: WireError | undefined;
+  /** The app has given the actor up: no more items, and no more errors. */
+  protected abandoned = false;
+
+  private notices: Fifo<() => void> | undefined;
+  private suspensions = 0;
+  private closeDue = false;
+  private closeFired = false;
+  private lastTurn = -1;
+  private revisiting = false;
+  private referenced = true;
+  private holding = false;
+
+  /** `opening` is the message that constructs the actor, or undefined for one that the host constructed. */
+  constructor(
+    protected readonly link: ChildLink,
+    kind: ActorKind,
+    private opening: ChildMessage | undefined,
+  ) {
+    this.wire = new ActorState(kind, opening ? 'opening' : 'open');
+    this.opening = opening && checked(opening);
+  }
+
+  get suspended(): boolean {
+    return this.suspensions > 0;
+  }
+
+  /** Holds back items and the ending. Calls are counted. */
+  suspend(): void {
+    this.suspensions++;
+  }
+
+  resume(): void {
+    if (this.suspensions === 0) return;
+    this.suspensions--;
+    this.pumpLater();
+  }
+
+  /** Whether the actor keeps the process alive, as Node's `ref` and `unref`. */
+  setRef(referenced: boolean): void {
+    this.referenced = referenced;
+    this.updateHold();
+  }
+
+  /** Ends the actor now, dropping what is queued. The close event follows, with no error. */
+  abort(reset = false): void {
+    this.abandon();
+    this.notices = undefined;
+    this.failure = undefined;
+    this.sendAbort(reset);
+  }
+
+  // From here to the protected members: called by the link.
+
+  construct(): void {
+    const { link, opening } = this;
+    if (!opening || this.wire.host === 'retired') return;
+    this.opening = undefined;
+    const obstacle = link.obstacle(opening);
+    if (obstacle) {
+      this.retireLocally(obstacle);
+      return;
+    }
+    this.register(link.actors.issueChildId());
+    link.writer.control(this.id, opening);
+  }
+
+  onMessage(message: HostMessage): void {
+    if (message.type !== 'closed') return;
+    this.retire(message.error);
+    this.closeDue = true;
+    this.pump();
+  }
+
+  // The state tables let these reach only the kinds of actor that override them.
+  onData(_bytes: Uint8Array): void {}
+  onDatagram(_datagram: Datagram): void {}
+  onCredit(_taken: number, _window: number): void {}
+  sendQueued(): void {}
+
+  /** Ends the actor without a word from the host. */
+  retireLocally(error?: WireError): void {
+    if (this.wire.host === 'retired') return;
+    this.wire.host = 'retired';
+    this.retire(error);
+    this.link.scheduler.task(() => {
+      this.closeDue = true;
+      this.pumpLater();
+    });
+  }
+
+  takeTurn(): void {
+    this.revisiting = false;
+    this.pump();
+  }
+
+  protected abstract fireItem(item: Item): void;
+  protected abstract fireClose(error: SocketError | undefined): void;
+
+  /** An event of the subclass that is due once the items have run out, such as the end of a stream. */
+  protected afterItems(): (() => void) | undefined {
+    return undefined;
+  }
+
+  /** Whether the actor has output that must keep the process alive even when it is unreferenced. */
+  protected get busy(): boolean {
+    return false;
+  }
+
+  protected register(id: number): void {
+    this.id = id;
+    this.link.actors.live.set(id, this);
+    this.updateHold();
+  }
+
+  /** The host will say no more. Subclasses drop their output here. */
+  protected retire(error: WireError | undefined): void {
+    this.link.actors.live.delete(this.id);
+    if (!this.abandoned) this.failure ??= error;
+    this.updateHold();
+  }
+
+  protected abandon(): void {
+    this.abandoned = true;
+    this.dropItems();
+    this.pumpLater();
+  }
+
+  protected dropItems(): void {
+    this.items = undefined;
+  }
+
+  protected sendAbort(reset = false): void {
+    if (this.id === 0) this.retireLocally();
+    else this.send(reset ? { type: 'abort', reset } : { type: 'abort' });
+  }
+
+  /** Sends `message` if the state table allows it. Otherwise the actor is already past caring. */
+  protected send(message: ChildMessage): void {
+    if (!this.wire.childMay(message.type)) return;
+    this.wire.childSent(message.type);
+    this.link.writer.control(this.id, message);
+  }
+
+  protected updateHold(): void {
+    const holding = this.id !== 0 && this.wire.host !== 'retired' && (this.referenced || this.busy);
+    if (holding === this.holding) return;
+    this.holding = holding;
+    this.link.hold(holding ? 1 : -1);
+  }
+
+  /** Queues a notice. Follow with `pump` or `pumpLater`. */
+  protected notify(notice: () => void): void {
+    this.notices ??= new Fifo();
+    this.notices.push(notice);
+  }
+
+  /** Fires `item` now if nothing stands before it, and queues it otherwise. Only while reading a batch. */
+  protected offer(item: Item): void {
+    if (this.lastTurn !== this.link.turn && !this.suspended && !this.notices?.length && !this.items?.length) {
+      this.lastTurn = this.link.turn;
+      try {
+        this.fireItem(item);
+      } catch (error) {
+        rethrow(error);
+      }
+      return;
+    }
+    this.items ??= new Fifo();
+    this.items.push(item);
+    this.pumpLater();
+  }
+
+  /** Fires the close event as part of the present event, without waiting for the host's `closed`. */
+  protected closeNow(): void {
+    if (!this.closeFired) this.finish();
+  }
+
+  /** Counts the present turn as used, because the app has just been handed this actor. */
+  protected skipTurn(): void {
+    this.lastTurn = this.link.turn;
+  }
+
+  /** Fires the next event, if there is one. Never call it from a method that the app calls. */
+  protected pump(): void {
+    if (this.lastTurn !== this.link.turn) {
+      const fire = this.next();
+      if (!fire) return;
+      this.lastTurn = this.link.turn;
+      try {
+        fire();
+      } catch (error) {
+        rethrow(error);
+      }
+    }
+    this.pumpLater();
+  }
+
+  protected pumpLater(): void {
+    if (this.revisiting || !this.next()) return;
+    this.revisiting = true;
+    this.link.revisit(this);
+  }
+
+  /** The next event that may fire. Nothing changes until the result is called. */
+  private next(): (() => void) | undefined {
+    if (this.closeFired) return undefined;
+    const { items, notices } = this;
+    if (notices?.length) return () => notices.shift()?.();
+    if (!this.suspended && !this.abandoned) {
+      if (items?.length) return () => this.fireItem(items.shift() as Item);
+      const event = this.afterItems();
+      if (event) return event;
+    } else if (!this.abandoned && !this.failure) {
+      return undefined;
+    }
+    return this.closeDue ? () => this.finish() : undefined;
+  }
+
+  private finish(): void {
+    this.closeFired = true;
+    this.dropItems();
+    this.fireClose(this.failure && new SocketError(this.failure));
+  }
+}
+
+/** An exception from the app's code surfaces as uncaught, but not from inside the batch being read. */
+export function rethrow(error: unknown): void {
+  queueMicrotask(() => {
+    throw error;
+  });
+}

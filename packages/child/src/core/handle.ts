@@ -1,0 +1,49 @@
+/**
+ * The link as apps see it. A launched app's link is made by the runtime's own copy of this package, and may be
+ * given to faces from the app's copy. So links are recognised by a registered symbol and never by class.
+ */
+import type { SocketError } from '../../../protocol/src/index.js';
+import type { ChildLink } from './link.js';
+
+export interface Link {
+  /** Resolves when the handshake is over, and rejects if the link ends first. */
+  readonly ready: Promise<void>;
+  /** Resolves, with the reason, when the link has ended. */
+  readonly closed: Promise<SocketError>;
+  /** What the host offers beyond TCP: `tls`, `udp`, `lookup`, `query`. Empty until `ready`. */
+  readonly features: readonly string[];
+  /** Ends the link. Its sockets fail with `ERR_LINK_CLOSED`. */
+  close(): void;
+}
+
+/** The number changes whenever proxies of one release can no longer work with the link of another. */
+const CORE = Symbol.for('portwarden.core.1');
+const AMBIENT = Symbol.for('portwarden.link');
+
+export function handleOf(core: ChildLink): Link {
+  const link: Link = {
+    ready: core.ready,
+    closed: core.closed,
+    get features() {
+      return core.features;
+    },
+    close: () => core.close(),
+  };
+  return Object.defineProperty(link, CORE, { value: core });
+}
+
+export function coreOf(link: Link): ChildLink {
+  const core: ChildLink | undefined = Object(link)[CORE];
+  if (core) return core;
+  const hint = 'then' in Object(link) ? 'await the promise first' : 'it must come from this release of portwarden';
+  throw new TypeError(`expected a link from connect() or openLink(): ${hint}`);
+}
+
+/** The link that `portwarden run` or `portwarden shell` set up before the app began. */
+export function ambientLink(): Link | undefined {
+  return Reflect.get(globalThis, AMBIENT);
+}
+
+export function setAmbientLink(link: Link): void {
+  Object.defineProperty(globalThis, AMBIENT, { value: link, configurable: true });
+}

@@ -1,0 +1,127 @@
+/** The child's half of a listener. Its credit counts connections. */
+import {
+  type FromChild,
+  type HostMessage,
+  type LocalEnd,
+  ProtocolError,
+  type SocketError,
+} from '../../../protocol/src/index.js';
+import { ChildActor } from './actor.js';
+import type { ChildLink } from './link.js';
+import { StreamProxy } from './stream-proxy.js';
+
+export type ListenOptions = Omit<FromChild<'listen'>, 'type'>;
+
+export interface ListenerEvents {
+  listening?(): void;
+  /** The face must `adopt` the stream, or abort it, before it returns. */
+  connection(stream: StreamProxy): void;
+  close(error: SocketError | undefined): void;
+}
+
+/** Connections that may be on their way to a busy app. The host's backlog comes on top. */
+const ACCEPT_WINDOW = 1024;
+
+export class ListenerProxy extends ChildActor<StreamProxy> {
+  state: 'opening' | 'open' | 'closing' | 'closed' = 'opening';
+  /** Known from the listening event on. */
+  local: LocalEnd | undefined;
+
+  private announced = 0;
+  private taken = 0;
+  /** The running total of connections that we want, and the one that the host has been told. */
+  private wanted: number;
+  private limit = 0;
+
+  private constructor(
+    link: ChildLink,
+    options: ListenOptions,
+    private readonly events: ListenerEvents,
+    private readonly pace: 'eager' | 'pulled',
+  ) {
+    super(link, 'listener', { ...options, type: 'listen' });
+    this.wanted = pace === 'eager' ? ACCEPT_WINDOW : 0;
+  }
+
+  /** An `eager` listener accepts unless suspended. A `pulled` one accepts one connection per `pull`. */
+  static listen(
+    link: ChildLink,
+    options: ListenOptions,
+    events: ListenerEvents,
+    pace: 'eager' | 'pulled' = 'eager',
+  ): ListenerProxy {
+    const listener = new ListenerProxy(link, options, events, pace);
+    link.enrol(listener);
+    return listener;
+  }
+
+  /** Asks for the next connection. Asking again before it has come changes nothing. */
+  pull(): void {
+    this.wanted = Math.max(this.wanted, this.taken + 1);
+    this.tellHost();
+  }
+
+  override suspend(): void {
+    super.suspend();
+    this.tellHost();
+  }
+
+  override resume(): void {
+    super.resume();
+    this.tellHost();
+  }
+
+  /** Frees the port. Connections that the app has been given stay open. */
+  close(): void {
+    if (this.state === 'closed') return;
+    this.state = 'closing';
+    this.abort();
+  }
+
+  override onMessage(message: HostMessage): void {
+    if (message.type === 'listening' && !this.abandoned) {
+      this.tellHost();
+      this.notify(() => {
+        this.state = 'open';
+        this.local = { localAddress: message.localAddress, localPort: message.localPort };
+        this.events.listening?.();
+      });
+      this.pump();
+    } else if (message.type === 'accepted') {
+      if (++this.announced > this.limit) throw new ProtocolError('credit', 'a connection without credit');
+      const stream = StreamProxy.announced(this.link, message);
+      if (this.abandoned) stream.abort();
+      else this.offer(stream);
+    }
+    super.onMessage(message);
+  }
+
+  protected fireItem(stream: StreamProxy): void {
+    this.taken++;
+    if (this.pace === 'eager' && this.wanted - this.taken <= ACCEPT_WINDOW / 2) {
+      this.wanted = this.taken + ACCEPT_WINDOW;
+      this.tellHost();
+    }
+    // One that failed while it waited has already closed, with nobody listening.
+    if (stream.state !== 'closed') this.events.connection(stream);
+    else if (this.pace === 'pulled') this.pull();
+  }
+
+  protected fireClose(error: SocketError | undefined): void {
+    this.state = 'closed';
+    this.events.close(error);
+  }
+
+  protected override dropItems(): void {
+    for (const stream of this.items?.drain() ?? []) stream.abort();
+  }
+
+  private tellHost(): void {
+    // The state table lets through only the one that changes something.
+    this.send({ type: this.suspended ? 'suspend' : 'resume' });
+    if (this.wanted > this.limit && this.wire.childMay('credit')) {
+      this.limit = this.wanted;
+      this.link.writer.credit(this.id, this.taken, this.limit - this.taken);
+    }
+  }
+}

@@ -1,0 +1,40 @@
+/** The three kinds of "later" that a link needs, from whatever the runtime has. */
+export interface Scheduler {
+  /** Once the code now running has had its chance to add to the batch. */
+  endOfTurn(run: () => void): void;
+  /** Soon, but after the promise callbacks that are already pending. */
+  afterPromises(run: () => void): void;
+  /** In a task of its own, so that a retry loop cannot starve timers and I/O. */
+  task(run: () => void): void;
+}
+
+interface NodeGlobals {
+  setImmediate?(run: () => void): void;
+  process?: { nextTick?(run: () => void): void; versions?: { node?: string } };
+}
+
+function browserScheduler(): Scheduler {
+  // `setTimeout` is clamped to 4 ms when nested and to a second in a hidden page. A message is neither.
+  const { port1, port2 } = new MessageChannel();
+  const waiting: (() => void)[] = [];
+  port1.onmessage = () => waiting.shift()?.();
+  const task = (run: () => void): void => {
+    waiting.push(run);
+    port2.postMessage(0);
+  };
+  return { endOfTurn: (run) => queueMicrotask(run), afterPromises: task, task };
+}
+
+export function systemScheduler(): Scheduler {
+  const { setImmediate, process }: NodeGlobals = globalThis as object;
+  const nextTick = process?.nextTick;
+  if (!setImmediate || !nextTick || !process.versions?.node) return browserScheduler();
+  const settled = Promise.resolve();
+  return {
+    // One flush per turn of the event loop, not per tick, gives about a third more requests per second.
+    endOfTurn: (run) => setImmediate(run),
+    // A tick queued from a promise callback runs once the promise queue is empty.
+    afterPromises: (run) => void settled.then(() => nextTick(run)),
+    task: (run) => setImmediate(run),
+  };
+}

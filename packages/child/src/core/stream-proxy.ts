@@ -1,0 +1,355 @@
+/**
+ * The child's half of a TCP or TLS connection. Every API face drives this class.
+ *
+ * - `write` copies, and output leaves in order as credit allows. `end`, `close` and `startTls` keep their place in it.
+ * - Each chunk of input is a fresh copy that the app owns. Its credit returns when the chunk has been fired.
+ * - `state` changes inside a call only as the app asked. What the network does changes it just before an event.
+ */
+import {
+  ByteQueue,
+  type Endpoints,
+  Fifo,
+  type FromChild,
+  type FromHost,
+  type HostMessage,
+  ProtocolError,
+  type SocketError,
+  type TcpOptions,
+  type TlsOptions,
+  type TlsSession,
+  type WireError,
+  wireError,
+} from '../../../protocol/src/index.js';
+import { checked } from './actor.js';
+import type { ChildLink } from './link.js';
+import { SendingActor } from './sending-actor.js';
+
+export type StreamState = 'connecting' | 'open' | 'halfclosed' | 'closing' | 'closed';
+export type DialOptions = Omit<FromChild<'connect'>, 'type'>;
+
+export interface StreamEvents {
+  open?(): void;
+  /** `bytes` fills its buffer exactly, unless `copy` made it otherwise. */
+  data(bytes: Uint8Array<ArrayBuffer>): void;
+  /** Makes the app's own copy of input. A face can supply a cheaper one than an exact-size buffer. */
+  copy?(bytes: Uint8Array): Uint8Array<ArrayBuffer>;
+  /** The peer sent FIN. Only with `allowHalfOpen`; without it, the stream closes instead. */
+  end?(): void;
+  drain?(): void;
+  /** The handshake that `startTls` began has succeeded. */
+  secure?(): void;
+  close(error: SocketError | undefined): void;
+}
+
+/** Writes up to this size are the small replies that may overtake bulk data on a congested link. */
+const SMALL_WRITE_BYTES = 4096;
+/** Waiting chunks smaller than this are joined, so that a peer's one-byte packets cannot cost an object each. */
+const JOIN_BYTES = 1024;
+
+const UNADOPTED: StreamEvents = { data() {}, close() {} };
+
+type Barrier = { readonly at: number; readonly message: FromChild<'end' | 'close' | 'starttls'> };
+
+export class StreamProxy extends SendingActor<Uint8Array<ArrayBuffer>> {
+  state: StreamState;
+  /** Known from the open event on. */
+  endpoints: Endpoints | undefined;
+  /** True from the moment that TLS is asked for. */
+  secure: boolean;
+  session: TlsSession | undefined;
+  allowHalfOpen = false;
+
+  private written = 0;
+  private outputEnded = false;
+  private aborted = false;
+  private outbox: ByteQueue | undefined;
+  private barriers: Fifo<Barrier> | undefined;
+  private whenSentCallback: (() => void) | undefined;
+  private lateOptions: TcpOptions | undefined;
+  private peerEnd: 'none' | 'due' | 'fired' = 'none';
+  private tlsStage: 'none' | 'starting' | 'done' = 'none';
+
+  private constructor(
+    link: ChildLink,
+    origin: FromChild<'connect'> | FromHost<'accepted'>,
+    private events: StreamEvents,
+  ) {
+    super(link, 'stream', origin.type === 'connect' ? origin : undefined);
+    this.state = origin.type === 'connect' ? 'connecting' : 'open';
+    this.secure = origin.tls !== undefined;
+  }
+
+  /** Throws a TypeError for a bad option. Every other failure comes as the close event's error. */
+  static dial(link: ChildLink, options: DialOptions, events: StreamEvents): StreamProxy {
+    const stream = new StreamProxy(link, { ...options, type: 'connect' }, events);
+    link.enrol(stream);
+    return stream;
+  }
+
+  /** The proxy for a connection that the host announced. It fires nothing until `adopt`. */
+  static announced(link: ChildLink, message: FromHost<'accepted'>): StreamProxy {
+    const stream = new StreamProxy(link, message, UNADOPTED);
+    stream.learn(message);
+    stream.suspend();
+    stream.register(link.actors.issueHostId());
+    return stream;
+  }
+
+  /** A face calls this on an accepted stream, in the listener's connection event. */
+  adopt(events: StreamEvents): void {
+    this.events = events;
+    this.skipTurn();
+    this.resume();
+  }
+
+  get bufferedAmount(): number {
+    return this.state === 'closed' ? 0 : this.written - this.sending.taken;
+  }
+
+  /** Bytes that have not left this process, for want of credit. */
+  get queued(): number {
+    return this.outbox?.length ?? 0;
+  }
+
+  /** Accepts any size, also while connecting. Ignored once the app has ended its output. */
+  write(bytes: Uint8Array): void {
+    if (this.outputEnded) return;
+    this.written += bytes.length;
+    let sent = 0;
+    if (this.wire.childMay('data')) {
+      if (this.queued === 0 && !this.barriers?.length) sent = this.sendData(bytes);
+    } else if (this.wire.child !== 'opening' || this.wire.host === 'retired') {
+      return;
+    }
+    if (sent === bytes.length) return;
+    this.outbox ??= new ByteQueue();
+    this.outbox.push(bytes.subarray(sent));
+    this.updateHold();
+  }
+
+  /** Calls `then` once, when `queued` is next 0. It is not called if the stream closes first. */
+  whenSent(then: () => void): void {
+    this.whenSentCallback = then;
+    this.sendQueued();
+  }
+
+  /** Sends FIN after what was written, and goes on reading. */
+  end(): void {
+    if (this.outputEnded) return;
+    this.outputEnded = true;
+    if (this.state === 'open') this.state = this.peerEnd === 'fired' ? 'closing' : 'halfclosed';
+    this.addBarrier({ type: 'end' });
+  }
+
+  /** Stops input, delivers what was written, then fires the close event. While connecting, it aborts. */
+  close(): void {
+    if (this.state === 'connecting') this.abort();
+    if (this.state === 'closed' || this.abandoned) return;
+    this.state = 'closing';
+    this.outputEnded = true;
+    this.abandon();
+    this.addBarrier({ type: 'close' });
+  }
+
+  override abort(reset = false): void {
+    if (this.state === 'closed') return;
+    this.state = 'closing';
+    this.outputEnded = true;
+    this.aborted = true;
+    this.dropOutput();
+    super.abort(reset);
+  }
+
+  configure(options: TcpOptions): void {
+    const message = checked({ ...options, type: 'configure' });
+    if (this.wire.child === 'opening') this.lateOptions = { ...this.lateOptions, ...message };
+    else this.send(message);
+  }
+
+  /** Switches an open, plain stream to TLS: as the client if it dialled, as the server if it was accepted. */
+  startTls(tls: TlsOptions): void {
+    const message = checked({ type: 'starttls', tls });
+    if (this.state !== 'open' || this.secure) throw new TypeError('only an open stream without TLS can start TLS');
+    this.secure = true;
+    this.tlsStage = 'starting';
+    const obstacle = this.link.obstacle(message) ?? (this.items?.length ? wireError('ERR_TLS_PLAINTEXT') : undefined);
+    if (obstacle) this.fail(obstacle);
+    else this.addBarrier(message);
+  }
+
+  override onMessage(message: HostMessage): void {
+    if (message.type === 'opened') {
+      this.onOpened(message);
+    } else if (message.type === 'secured') {
+      if (this.tlsStage !== 'starting') throw new ProtocolError('state', 'secured without starttls');
+      this.tlsStage = 'done';
+      this.session = message.tls;
+      if (!this.abandoned && !this.failure) this.notify(() => this.events.secure?.());
+    } else if (message.type === 'end') {
+      this.peerEnd = 'due';
+    }
+    super.onMessage(message);
+    this.pump();
+  }
+
+  override onData(bytes: Uint8Array): void {
+    this.receiving.receive(bytes.length);
+    if (this.abandoned || this.failure || bytes.length === 0) {
+      // A peer that is stuck writing might never read the output that a graceful close still has to deliver.
+      this.returnCredit(bytes.length);
+    } else if (this.tlsStage === 'starting') {
+      this.fail(wireError('ERR_TLS_PLAINTEXT'));
+    } else {
+      const last = this.items?.last;
+      if (last && last.length + bytes.length <= JOIN_BYTES) {
+        const joined = new Uint8Array(last.length + bytes.length);
+        joined.set(last);
+        joined.set(bytes, last.length);
+        this.items?.pop();
+        this.items?.push(joined);
+      } else {
+        this.offer(this.events.copy?.(bytes) ?? new Uint8Array(bytes));
+      }
+    }
+  }
+
+  override sendQueued(): void {
+    while (this.wire.child !== 'opening') {
+      const barrier = this.barriers?.at(0);
+      const ahead = (barrier?.at ?? this.written) - this.sending.sent;
+      if (ahead > 0) {
+        if (!this.sendFromOutbox(ahead)) return;
+      } else if (barrier) {
+        this.barriers?.shift();
+        this.send(barrier.message);
+      } else {
+        break;
+      }
+    }
+    if (this.queued > 0) return;
+    this.updateHold();
+    const then = this.whenSentCallback;
+    if (!then) return;
+    this.whenSentCallback = undefined;
+    this.notify(then);
+    this.pumpLater();
+  }
+
+  protected override get busy(): boolean {
+    return this.queued > 0;
+  }
+
+  protected fireItem(bytes: Uint8Array<ArrayBuffer>): void {
+    // Before the event, because the app may transfer the buffer, which empties it.
+    this.returnCredit(bytes.length);
+    this.events.data(bytes);
+  }
+
+  protected fireDrain(): void {
+    this.events.drain?.();
+  }
+
+  protected override afterItems(): (() => void) | undefined {
+    return this.peerEnd === 'due' && this.tlsStage !== 'starting' ? () => this.firePeerEnd() : undefined;
+  }
+
+  protected fireClose(error: SocketError | undefined): void {
+    this.state = 'closed';
+    this.outputEnded = true;
+    this.receiving.release();
+    this.events.close(error);
+  }
+
+  protected override dropItems(): void {
+    super.dropItems();
+    this.returnCredit(this.receiving.received - this.receiving.taken);
+  }
+
+  protected override retire(error: WireError | undefined): void {
+    // An app that closed gracefully still needs to hear that its output was not delivered.
+    if (this.bufferedAmount > 0 && !this.aborted) this.failure ??= error;
+    this.dropOutput();
+    super.retire(error);
+  }
+
+  private learn({ type: _type, tls, ...endpoints }: FromHost<'opened' | 'accepted'>): void {
+    this.endpoints = endpoints;
+    this.session = tls;
+  }
+
+  private onOpened(message: FromHost<'opened'>): void {
+    if (this.abandoned) return;
+    if (this.lateOptions) this.configure(this.lateOptions);
+    this.notify(() => {
+      this.learn(message);
+      this.state = this.outputEnded ? 'halfclosed' : 'open';
+      this.events.open?.();
+    });
+    this.sendQueued();
+    this.syncIfWaiting();
+  }
+
+  private firePeerEnd(): void {
+    this.peerEnd = 'fired';
+    if (this.allowHalfOpen) {
+      if (this.state === 'halfclosed') this.state = 'closing';
+      this.events.end?.();
+      return;
+    }
+    this.close();
+    // With nothing left to deliver there is nothing to wait for, and no spell in which a send would throw unannounced.
+    if (this.bufferedAmount === 0) this.closeNow();
+  }
+
+  private fail(error: WireError): void {
+    this.failure ??= error;
+    this.dropItems();
+    this.dropOutput();
+    this.sendAbort();
+  }
+
+  private dropOutput(): void {
+    this.outbox?.clear();
+    this.barriers = undefined;
+    this.whenSentCallback = undefined;
+  }
+
+  private addBarrier(message: Barrier['message']): void {
+    this.barriers ??= new Fifo();
+    this.barriers.push({ at: this.written, message });
+    this.sendQueued();
+  }
+
+  /** Returns whether all `count` bytes went. */
+  private sendFromOutbox(count: number): boolean {
+    const { outbox } = this;
+    if (!outbox || !this.wire.childMay('data')) return false;
+    let sent = 0;
+    for (const view of outbox.peek(Math.min(count, this.sending.available))) {
+      const part = this.sendData(view);
+      sent += part;
+      if (part < view.length) break;
+    }
+    outbox.consume(sent);
+    return sent === count;
+  }
+
+  /** Sends as much as credit and the link allow, and returns how much that was. */
+  private sendData(bytes: Uint8Array): number {
+    const { link, sending } = this;
+    const total = Math.min(bytes.length, sending.available);
+    let at = 0;
+    while (at < total) {
+      if (total > SMALL_WRITE_BYTES && link.congested) {
+        link.whenClear(this);
+        break;
+      }
+      const end = Math.min(total, at + link.maxBody);
+      link.writer.data(this.id, end - at === bytes.length ? bytes : bytes.subarray(at, end));
+      at = end;
+    }
+    sending.spend(at);
+    if (at > 0) this.syncIfWaiting();
+    return at;
+  }
+}

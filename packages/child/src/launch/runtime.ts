@@ -1,0 +1,50 @@
+/**
+ * Runs before a launched app, through `node --require`: opens the link and installs the globals.
+ * It is bundled into one file, because the sandbox shows the app nothing else of Portwarden.
+ */
+import { isMainThread } from 'node:worker_threads';
+import { handleOf } from '../core/handle.js';
+import { ChildLink } from '../core/link.js';
+import { installGlobals } from '../globals.js';
+import { launchedChannel } from './channel.js';
+
+/** Time for the app's error handlers to run after the host has gone. */
+const ORPHAN_GRACE_MS = 500;
+
+function boot(): void {
+  const { PORTWARDEN_LINK: setting, PORTWARDEN_GLOBALS: socketGlobals } = process.env;
+  // The link is this process's alone. Processes that the app forks must not load this file and take it.
+  delete process.env.PORTWARDEN_LINK;
+  delete process.env.PORTWARDEN_GLOBALS;
+  const flag = process.execArgv.indexOf('--require');
+  if (flag >= 0) process.execArgv.splice(flag, 2);
+
+  const channel = launchedChannel(setting);
+  const core = new ChildLink();
+  core.start(channel.transport);
+  let closedByApp = false;
+  const link = handleOf(core);
+  link.close = () => {
+    closedByApp = true;
+    core.close();
+  };
+  const leave = (): void => {
+    core.close();
+    channel.flushSync();
+  };
+  // The app's own exit listeners may still write, so this one moves to the back whenever another is added.
+  process.on('exit', leave);
+  process.on('newListener', (event, listener) => {
+    if (event === 'exit' && listener !== leave) queueMicrotask(() => process.off('exit', leave).on('exit', leave));
+  });
+  void core.closed.then((reason) => {
+    if (closedByApp) return;
+    setTimeout(() => {
+      console.error(`portwarden: stopping the app, because ${reason.message}`);
+      process.exit(1);
+    }, ORPHAN_GRACE_MS).unref();
+  });
+  installGlobals(link, socketGlobals === 'direct' ? 'direct' : 'moz');
+}
+
+if (isMainThread) boot();

@@ -1,0 +1,96 @@
+/**
+ * Events for the Gecko-style objects. They do not extend the global `EventTarget`: code of their time overwrites
+ * it, and Node's ends the process when a listener throws.
+ */
+import type { SocketError } from '../../../protocol/src/index.js';
+
+export interface SocketEvent<Target, Data = undefined> {
+  readonly type: string;
+  readonly target: Target;
+  readonly currentTarget: Target;
+  readonly data: Data;
+}
+
+export interface SocketErrorEvent<Target> extends SocketEvent<Target, SocketError> {
+  readonly name: string;
+  readonly message: string;
+  readonly code: string;
+}
+
+export type Handler<Event> = ((event: Event) => unknown) | null;
+type Listener<Event> = ((event: Event) => unknown) | { handleEvent(event: Event): unknown };
+type ListenerOptions = boolean | { once?: boolean; signal?: AbortSignal };
+
+interface Registration {
+  readonly type: PropertyKey;
+  readonly listener: unknown;
+  readonly once: boolean;
+}
+
+/** As a browser would: the exception is shown, and the app and its later events go on. */
+function report(error: unknown): void {
+  if (typeof reportError === 'function' && !('process' in globalThis)) reportError(error);
+  else console.error('Uncaught', error);
+}
+
+/** Returns false if the listener threw. */
+function invoke(listener: unknown, target: object, event: unknown): boolean {
+  try {
+    const result = typeof listener === 'function' ? listener.call(target, event) : Object(listener).handleEvent(event);
+    if (result instanceof Promise) result.catch(report);
+    return true;
+  } catch (error) {
+    report(error);
+    return false;
+  }
+}
+
+export class Emitter<Events> {
+  #registrations: readonly Registration[] | undefined;
+
+  addEventListener<Type extends keyof Events>(
+    type: Type,
+    listener: Listener<Events[Type]> | null,
+    options?: ListenerOptions,
+  ): void {
+    const { once = false, signal } = typeof options === 'object' && options !== null ? options : {};
+    const existing = this.#registrations ?? [];
+    if (!listener || signal?.aborted || existing.some((r) => r.type === type && r.listener === listener)) return;
+    this.#registrations = [...existing, { type, listener, once }];
+    signal?.addEventListener('abort', () => this.removeEventListener(type, listener), { once: true });
+  }
+
+  removeEventListener<Type extends keyof Events>(type: Type, listener: Listener<Events[Type]> | null): void {
+    this.#registrations = this.#registrations?.filter((r) => r.type !== type || r.listener !== listener);
+  }
+
+  /** Calls the `on…` handler and the listeners for `event.type`. */
+  dispatchEvent(event: { readonly type: string }): boolean {
+    this.emit(event.type, Reflect.get(this, `on${event.type}`), event);
+    return true;
+  }
+
+  /** Calls `handler`, then the listeners. Returns true if there was at least one and none threw. */
+  protected emit(type: string, handler: unknown, event: unknown): boolean {
+    let heard = typeof handler === 'function';
+    let clean = !heard || invoke(handler, this, event);
+    const registrations = this.#registrations;
+    if (!registrations) return heard && clean;
+    for (const registration of registrations) {
+      if (registration.type !== type || !this.#registrations?.includes(registration)) continue;
+      if (registration.once) this.#registrations = this.#registrations.filter((other) => other !== registration);
+      heard = true;
+      clean = invoke(registration.listener, this, event) && clean;
+    }
+    return heard && clean;
+  }
+
+  protected emitPlain(type: string, handler: unknown, data?: unknown): void {
+    this.emit(type, handler, { type, target: this, currentTarget: this, data });
+  }
+
+  protected emitError(handler: unknown, data: SocketError): void {
+    const { name, message, code } = data;
+    this.emit('error', handler, { type: 'error', target: this, currentTarget: this, data, name, message, code });
+  }
+}

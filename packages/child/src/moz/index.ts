@@ -1,0 +1,136 @@
+/** `portwarden/moz`: `navigator.mozTCPSocket` and Gecko's socket constructors, bound to one link. */
+import type { Operation } from '../../../protocol/src/index.js';
+import { coreOf, type Link } from '../core/handle.js';
+import { localAddresses, type PermissionState, queryPermission } from '../core/requests.js';
+import { type ConnectEvent, type ServerOptions, TCPServerSocket } from './tcp-server-socket.js';
+import { readProfile, type StreamOptions, TCPSocket } from './tcp-socket.js';
+import { type UDPOptions, UDPSocket } from './udp-socket.js';
+
+export type { SecureOptions } from '../core/tls-options.js';
+export type { SocketErrorEvent, SocketEvent } from './events.js';
+export type { UDPMessageEvent } from './udp-socket.js';
+export type {
+  ConnectEvent,
+  PermissionState,
+  ServerOptions,
+  StreamOptions,
+  TCPServerSocket,
+  TCPSocket,
+  UDPOptions,
+  UDPSocket,
+};
+
+/** What to ask about. With no address and no port, the question is about any operation of that kind. */
+export interface PermissionOptions {
+  /** Default: `listen` or `bind` if a local field is given, otherwise what the object does. */
+  operation?: Operation;
+  host?: string;
+  port?: number;
+  remoteAddress?: string;
+  remotePort?: number;
+  localAddress?: string;
+  localPort?: number;
+}
+
+export interface Permissions {
+  /** Never prompts. */
+  hasPermission(options?: PermissionOptions): Promise<PermissionState>;
+  /** Prompts where no rule decides, so it resolves to `granted` or `denied`. */
+  requestPermission(options?: PermissionOptions): Promise<PermissionState>;
+}
+
+export interface LocalAddresses {
+  /** The local addresses that the app may listen on, or for `UDPSocket` bind to. */
+  getLocalAddresses(): Promise<string[]>;
+}
+
+export interface MozTCPSocket extends Permissions, LocalAddresses {
+  open(host: string, port: number, options?: StreamOptions | null): TCPSocket;
+  listen(port?: number, options?: ServerOptions | null, backlog?: number): TCPServerSocket<TCPSocket>;
+}
+
+export interface MozSockets {
+  mozTCPSocket: MozTCPSocket;
+  TCPSocket: Permissions & (new (host: string, port: number, options?: StreamOptions | null) => TCPSocket);
+  TCPServerSocket: Permissions &
+    LocalAddresses &
+    (new (
+      port?: number | ServerOptions,
+      options?: ServerOptions | null,
+      backlog?: number,
+    ) => TCPServerSocket);
+  UDPSocket: Permissions & LocalAddresses & (new (options?: UDPOptions | null) => UDPSocket);
+}
+
+function serverOptions(port: unknown, options?: ServerOptions | null, backlog?: number): ServerOptions {
+  if (typeof port === 'object' && port !== null) return port;
+  return {
+    ...options,
+    localPort: (port as number | undefined) ?? options?.localPort,
+    backlog: backlog ?? options?.backlog,
+  };
+}
+
+/** Makes `instanceof` true for every object of `base`, however it was made, and still exact for subclasses. */
+function standsFor<Class extends object>(bound: Class, base: abstract new (...args: never[]) => object): Class {
+  return Object.defineProperties(bound, {
+    name: { value: base.name },
+    [Symbol.hasInstance]: {
+      value(this: object, value: unknown): boolean {
+        return Function.prototype[Symbol.hasInstance].call(this === bound ? base : this, value);
+      },
+    },
+  });
+}
+
+export function createMozSockets(link: Link): MozSockets {
+  const core = coreOf(link);
+
+  const permissions = (remote: Operation, local: Operation): Permissions => {
+    const ask = (prompt: boolean, options: PermissionOptions = {}): Promise<PermissionState> => {
+      const isLocal = options.localAddress !== undefined || options.localPort !== undefined;
+      const isRemote = (options.host ?? options.port ?? options.remoteAddress ?? options.remotePort) !== undefined;
+      const operation = options.operation ?? (isLocal && !isRemote ? local : remote);
+      const { host = options.remoteAddress, port = options.remotePort } = options;
+      const place = isRemote ? { host, port } : { host: options.localAddress, port: options.localPort };
+      return queryPermission(core, { operation, ...place }, prompt);
+    };
+    return { hasPermission: (options) => ask(false, options), requestPermission: (options) => ask(true, options) };
+  };
+  const listenable: LocalAddresses = { getLocalAddresses: () => localAddresses(core, 'listen') };
+
+  class BoundSocket extends TCPSocket {
+    constructor(host: string, port: number, options?: StreamOptions | null) {
+      super({ link: core, host, port, options: options ?? {} }, readProfile(options ?? {}, 'gecko'));
+    }
+  }
+  class BoundServer extends TCPServerSocket {
+    constructor(port?: number | ServerOptions, options?: ServerOptions | null, backlog?: number) {
+      super(core, serverOptions(port, options, backlog), 'gecko');
+    }
+  }
+  class BoundUdp extends UDPSocket {
+    constructor(options?: UDPOptions | null) {
+      super(core, options ?? {});
+    }
+  }
+
+  return {
+    mozTCPSocket: {
+      open: (host, port, options) =>
+        new TCPSocket({ link: core, host, port, options: options ?? {} }, readProfile(options ?? {}, 'moz')),
+      listen: (port, options, backlog) => new TCPServerSocket(core, serverOptions(port, options, backlog), 'moz'),
+      ...permissions('connect', 'listen'),
+      ...listenable,
+    },
+    TCPSocket: Object.assign(standsFor(BoundSocket, TCPSocket), permissions('connect', 'listen')),
+    TCPServerSocket: Object.assign(
+      standsFor(BoundServer, TCPServerSocket),
+      permissions('listen', 'listen'),
+      listenable,
+    ),
+    UDPSocket: Object.assign(standsFor(BoundUdp, UDPSocket), permissions('send', 'bind'), {
+      getLocalAddresses: () => localAddresses(core, 'bind'),
+    }),
+  };
+}

@@ -1,0 +1,103 @@
+/** Gecko's TCP server socket, as both `navigator.mozTCPSocket.listen` and `new TCPServerSocket` make it. */
+
+import { Deferred } from '../core/deferred.js';
+import type { ChildLink } from '../core/link.js';
+import { ListenerProxy } from '../core/listener-proxy.js';
+import { toTlsOptions } from '../core/tls-options.js';
+import { Emitter, type Handler, type SocketErrorEvent, type SocketEvent } from './events.js';
+import { type Dialect, readProfile, type StreamOptions, TCPSocket, wantsTls } from './tcp-socket.js';
+import { readPort } from './values.js';
+
+export interface ServerOptions extends StreamOptions {
+  /** How many connections may wait while the server is suspended. 0 or -1 means the default, 511. */
+  backlog?: number;
+}
+
+export interface ConnectEvent extends SocketEvent<TCPServerSocket> {
+  readonly socket: TCPSocket;
+}
+
+export interface TCPServerSocketEvents<Connect> {
+  connect: Connect;
+  error: SocketErrorEvent<TCPServerSocket<Connect>>;
+}
+
+/** `Connect` is what `onconnect` receives: an event, or for `mozTCPSocket` the socket itself. */
+export class TCPServerSocket<Connect = ConnectEvent> extends Emitter<TCPServerSocketEvents<Connect>> {
+  onconnect: Handler<Connect> = null;
+  onerror: Handler<SocketErrorEvent<TCPServerSocket<Connect>>> = null;
+
+  readonly #proxy: ListenerProxy;
+  readonly #port: number;
+  readonly #opened = new Deferred<{ localAddress: string; localPort: number }>();
+  readonly #closed = new Deferred<void>();
+
+  /** @internal */
+  constructor(link: ChildLink, options: ServerOptions, dialect: Dialect) {
+    super();
+    const profile = readProfile(options, dialect);
+    const { localPort, localAddress, backlog, noDelay, keepAliveDelay } = options;
+    this.#port = localPort == null || localPort === -1 ? 0 : readPort(localPort, 'the port', 0);
+    this.#proxy = ListenerProxy.listen(
+      link,
+      {
+        address: localAddress,
+        port: this.#port,
+        backlog: backlog === 0 || backlog === -1 ? undefined : backlog,
+        noDelay,
+        keepAliveDelay,
+        tls: wantsTls(options) ? toTlsOptions(options, 'server') : undefined,
+      },
+      {
+        listening: () => this.#opened.resolve({ localAddress: this.localAddress ?? '', localPort: this.localPort }),
+        connection: (accepted) => {
+          const socket = new TCPSocket({ accepted }, profile);
+          const event = dialect === 'moz' ? socket : { type: 'connect', target: this, currentTarget: this, socket };
+          if (!this.emit('connect', this.onconnect, event)) socket.close();
+        },
+        close: (error) => {
+          this.#opened.reject(error ?? new DOMException('the server was closed before it opened', 'AbortError'));
+          if (error) this.emitError(this.onerror, error);
+          this.#closed.resolve();
+        },
+      },
+    );
+  }
+
+  /** Resolves once the port is held, and rejects if it cannot be. */
+  get opened(): Promise<{ localAddress: string; localPort: number }> {
+    return this.#opened.promise;
+  }
+
+  /** Resolves once the port is free. */
+  get closed(): Promise<void> {
+    return this.#closed.promise;
+  }
+
+  get readyState(): 'opening' | 'open' | 'closed' {
+    return this.#proxy.state === 'closing' ? 'closed' : this.#proxy.state;
+  }
+
+  /** The port asked for, and from `opened` on the port held. */
+  get localPort(): number {
+    return this.#proxy.local?.localPort ?? this.#port;
+  }
+
+  get localAddress(): string | null {
+    return this.#proxy.local?.localAddress ?? null;
+  }
+
+  /** Frees the port. Accepted sockets stay open. */
+  close(): void {
+    this.#proxy.close();
+  }
+
+  /** Keeps the port, and lets connections wait up to the backlog. Calls are counted. */
+  suspend(): void {
+    this.#proxy.suspend();
+  }
+
+  resume(): void {
+    this.#proxy.resume();
+  }
+}
