@@ -1,0 +1,165 @@
+/**
+ * What every parent actor shares: its id and state, its quota slot, and how it ends.
+ *
+ * - `retire` is the only way out, and runs once. The actor sends nothing after it.
+ * - The slot is held until the actor has retired and its lookup, prompt or dial has ended. Otherwise a child could
+ *   pile those up by opening and cancelling in a loop.
+ */
+import {
+  type ActorKind,
+  ActorState,
+  type ChildMessage,
+  type Datagram,
+  type HostMessage,
+  type WireError,
+  wireError,
+} from '../../../protocol/src/index.js';
+import { Failure } from '../errors.js';
+import type { SocketAddresses, SocketKind, SocketStats } from '../events.js';
+import { Attempt } from '../gate/attempt.js';
+import type { Scope } from '../link/scope.js';
+import { describeLoss } from '../permissions/explain.js';
+import type { Target } from '../permissions/grants.js';
+
+export type Gauges = Pick<SocketStats, 'buffered' | 'sendCredit' | 'receiveCredit'>;
+
+const STATES = {
+  opening: 'opening',
+  open: 'open',
+  ended: 'halfclosed',
+  suspended: 'suspended',
+  closing: 'closing',
+  aborted: 'closing',
+} as const;
+
+export abstract class ParentActor {
+  readonly wire: ActorState;
+  /** What the socket was allowed to do and is still doing. Losing any of it closes the socket. */
+  protected uses: readonly Target[] = [];
+  protected addresses: SocketAddresses | undefined;
+  protected bytesSent = 0;
+  protected bytesReceived = 0;
+  protected dropped = 0;
+  private attempt: Attempt | undefined;
+
+  constructor(
+    protected readonly scope: Scope,
+    readonly id: number,
+    kind: ActorKind,
+    start?: 'open',
+  ) {
+    this.wire = new ActorState(kind, start);
+    scope.actors.live.set(id, this);
+    scope.takeSlot();
+  }
+
+  get retired(): boolean {
+    return this.wire.host === 'retired';
+  }
+
+  onMessage(message: ChildMessage): void {
+    if (message.type === 'abort') this.retire();
+  }
+
+  // The state tables let these reach only the kinds of actor that override them.
+  onData(_bytes: Uint8Array): void {}
+  onDatagram(_datagram: Datagram): void {}
+  onCredit(_taken: number, _window: number): void {}
+  onSync(): void {}
+
+  /** Starts or stops taking from the network, as credit and the link's pressure now allow. */
+  updateFlow(): void {}
+
+  /** The link is full. Stops reading, and does nothing else: another actor may be in the middle of a write. */
+  pause(): void {}
+
+  /** The link has ended. `byChild`: in order, so all that the child sent was meant to be delivered. */
+  orphan(_byChild: boolean): void {
+    this.retire(wireError('ERR_LINK_CLOSED'));
+  }
+
+  withdraw(lost: (target: Target) => boolean): void {
+    const target = this.uses.find(lost);
+    if (target) this.retire(wireError('ERR_ACCESS_DENIED', describeLoss(target)));
+  }
+
+  stats(): SocketStats | undefined {
+    const { id, kind, bytesSent, bytesReceived, dropped } = this;
+    return (
+      kind && {
+        id,
+        kind,
+        state: STATES[this.wire.child],
+        ...this.addresses,
+        bytesSent,
+        bytesReceived,
+        dropped,
+        ...this.gauges(),
+      }
+    );
+  }
+
+  /** Undefined for a request, which is no socket. */
+  protected abstract get kind(): SocketKind | undefined;
+
+  /** Frees what the actor holds. */
+  protected abstract release(): void;
+
+  protected gauges(): Gauges {
+    return { buffered: 0, sendCredit: 0, receiveCredit: 0 };
+  }
+
+  protected send(message: HostMessage): void {
+    this.wire.hostSent(message.type);
+    this.scope.writer.control(this.id, message);
+  }
+
+  /** Records that the socket is open. Returns false if that had to be written down and could not be. */
+  protected announce(addresses: SocketAddresses): boolean {
+    const { kind = 'tcp', id } = this;
+    const { app, record } = this.scope.services;
+    this.addresses = addresses;
+    return record('open', () => ({ app, socket: id, kind, ...addresses }));
+  }
+
+  protected count(total: 'bytesSent' | 'bytesReceived' | 'dropped', amount: number): void {
+    this[total] += amount;
+    this.scope.totals[total] += amount;
+  }
+
+  /** Runs one slow step at a time. A `Failure` goes to `failed`, and any other exception ends the link. */
+  protected run(
+    step: (attempt: Attempt) => Promise<void>,
+    failed = (error: WireError): void => this.retire(error),
+  ): void {
+    const attempt = new Attempt(this.id, this.scope.services.limits.connectTimeoutMs);
+    this.attempt = attempt;
+    const finish = (): void => {
+      if (this.attempt !== attempt) return;
+      this.attempt = undefined;
+      if (this.retired) this.scope.freeSlot();
+    };
+    step(attempt)
+      .catch((error: unknown) => {
+        if (!(error instanceof Failure)) throw error;
+        if (!this.retired) failed(error.wire);
+      })
+      .catch(this.scope.fail)
+      .finally(finish);
+  }
+
+  /** `last` is the actor's last frame, if that is not `closed`. */
+  protected retire(error?: WireError, last: HostMessage = { type: 'closed', error }): void {
+    if (this.retired) return;
+    const { scope, id, kind, addresses, bytesSent, bytesReceived } = this;
+    this.release();
+    this.send(last);
+    scope.actors.live.delete(id);
+    scope.forget(this);
+    if (this.attempt) this.attempt.cancel();
+    else scope.freeSlot();
+    if (!kind || !addresses) return;
+    const { app, record } = scope.services;
+    record('close', () => ({ app, socket: id, kind, ...addresses, bytesSent, bytesReceived, error: error?.code }));
+  }
+}

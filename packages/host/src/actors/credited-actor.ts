@@ -1,0 +1,61 @@
+/** What streams and UDP sockets share: credit in both directions, and when the child is told of progress. */
+import { type ActorKind, ReceiveCredit, SendCredit } from '../../../protocol/src/index.js';
+import type { Reporter, Scope } from '../link/scope.js';
+import { ParentActor } from './actor.js';
+
+export abstract class CreditedActor extends ParentActor implements Reporter {
+  /** For what the child sends. */
+  protected readonly receiving: ReceiveCredit;
+  /** For what goes to the child. */
+  protected readonly sending: SendCredit;
+  /** The child is waiting to hear that everything up to here has been taken. */
+  private awaited = 0;
+  private reportQueued = false;
+
+  constructor(scope: Scope, id: number, kind: ActorKind, start?: 'open') {
+    super(scope, id, kind, start);
+    this.receiving = new ReceiveCredit(scope.pool);
+    this.sending = new SendCredit(scope.childWindow);
+  }
+
+  override onCredit(taken: number, window: number): void {
+    this.sending.update(taken, window);
+    this.updateFlow();
+  }
+
+  override onSync(): void {
+    this.awaited = this.receiving.received;
+    this.sendReport();
+  }
+
+  report(): void {
+    this.reportQueued = false;
+    this.sendReport();
+  }
+
+  /** The kernel has taken `amount` of what the child sent. */
+  protected took(amount: number): void {
+    const { receiving } = this;
+    const awaited = this.awaited > receiving.taken;
+    receiving.take(amount);
+    if (awaited || receiving.due) {
+      this.sendReport();
+    } else if (!this.reportQueued) {
+      this.reportQueued = true;
+      this.scope.reportLater(this);
+    }
+  }
+
+  protected sendReport(): void {
+    const { receiving } = this;
+    if (!receiving.unreported || this.retired) return;
+    receiving.report();
+    this.scope.writer.credit(this.id, receiving.taken, receiving.window);
+  }
+
+  /** The last report goes before `closed`, so that the child knows how much of its output left. */
+  protected release(): void {
+    this.sendReport();
+    this.receiving.release();
+  }
+}

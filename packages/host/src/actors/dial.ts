@@ -1,0 +1,115 @@
+/** Opens a TCP connection for a `connect` message: through the gate, then to the first address that answers. */
+import type { FromChild, WireError } from '../../../protocol/src/index.js';
+import type { Timer } from '../clock.js';
+import type { Connection } from '../driver/driver.js';
+import { Failure, toFailure } from '../errors.js';
+import type { Attempt } from '../gate/attempt.js';
+import { type Located, located, readAddress } from '../gate/gate.js';
+import type { Services } from '../link/scope.js';
+import { WILDCARD } from '../permissions/address.js';
+import { FIRST_HIGH_PORT } from '../permissions/rule.js';
+
+/** After this long, the next address is tried beside the first (RFC 8305). Two at a time bounds the descriptors. */
+const STAGGER_MS = 250;
+/** A dial that has had this long gives way to the next address, if there is one. */
+const PATIENCE_MS = 3000;
+
+export interface Dialled {
+  readonly connection: Connection;
+  readonly target: Located;
+}
+
+/** Alternates the families, so that one that is broken cannot use up the deadline. */
+function interleave(targets: readonly Located[]): Located[] {
+  const first = targets.filter(({ address }) => address.family === targets[0].address.family);
+  const second = targets.filter((target) => !first.includes(target));
+  return Array.from(targets, (_, index) => [first[index] ?? [], second[index] ?? []]).flat(2);
+}
+
+/** A source address needs no grant, but a deny rule applies, and a low source port counts as listening on it. */
+async function checkSource(
+  { gate }: Services,
+  message: FromChild<'connect'>,
+  attempt: Attempt,
+): Promise<Located | undefined> {
+  const { localAddress, localPort: port = 0, family } = message;
+  if (localAddress === undefined && port === 0) return undefined;
+  const address = localAddress === undefined ? WILDCARD[family ?? 4] : readAddress(localAddress, 'bind', family);
+  const source: Located = { operation: 'listen', address, port };
+  gate.judge.refuseIfDenied(source, attempt);
+  if (port > 0 && port < FIRST_HIGH_PORT)
+    gate.judge.confirm(await gate.judge.choose([source], attempt, 'use'), attempt);
+  return localAddress === undefined ? undefined : source;
+}
+
+function race(
+  services: Services,
+  message: FromChild<'connect'>,
+  targets: Located[],
+  source: Located | undefined,
+  attempt: Attempt,
+): Promise<Dialled> {
+  const { clock, driver, gate } = services;
+  const { port, localPort, noDelay, keepAliveDelay } = message;
+  const began = clock.now();
+  const running = new Set<() => void>();
+  let stagger: Timer | undefined;
+  let firstError: WireError | undefined;
+  return new Promise((resolve, reject) => {
+    const finish = (outcome: Dialled | Failure): void => {
+      deadline.cancel();
+      stagger?.cancel();
+      for (const cancel of running) cancel();
+      attempt.onCancel = undefined;
+      attempt.timeLeftMs -= clock.now() - began;
+      if (outcome instanceof Failure) reject(outcome);
+      else resolve(outcome);
+    };
+    const next = (): void => {
+      stagger?.cancel();
+      const target = targets.shift();
+      if (!target) {
+        const { code = 'ERR_ACCESS_DENIED', syscall, address } = firstError ?? {};
+        if (running.size === 0) finish(toFailure({ code }, { syscall, address, port: firstError?.port }));
+      } else if (!gate.judge.allows(target, attempt)) {
+        next();
+      } else {
+        const [oldest] = running;
+        if (running.size >= 2 && running.delete(oldest)) oldest();
+        const request = {
+          address: target.address.text,
+          port,
+          localAddress: source?.address.text,
+          localPort,
+          noDelay,
+          keepAliveDelay,
+        };
+        const cancel = driver.dial(request, (result) => {
+          running.delete(cancel);
+          if (!('code' in result)) return finish({ connection: result, target });
+          firstError ??= result;
+          next();
+        });
+        running.add(cancel);
+        if (targets.length > 0) stagger = clock.after(running.size < 2 ? STAGGER_MS : PATIENCE_MS, next);
+      }
+    };
+    const place = { syscall: 'connect', address: targets[0].address.text, port };
+    const deadline = clock.after(Math.max(0, attempt.timeLeftMs), () =>
+      finish(toFailure({ code: 'ETIMEDOUT' }, place)),
+    );
+    attempt.onCancel = () => finish(new Failure('ECANCELED'));
+    next();
+  });
+}
+
+/** The caller owns the connection, also if the attempt has been cancelled by the time it resumes. */
+export async function dial(services: Services, message: FromChild<'connect'>, attempt: Attempt): Promise<Dialled> {
+  const { gate } = services;
+  const source = await checkSource(services, message, attempt);
+  attempt.throwIfCancelled();
+  const family = message.family ?? source?.address.family;
+  const chosen = await gate.destination('connect', { host: message.host, port: message.port, family }, attempt);
+  const targets = located(gate.judge.confirm(chosen, attempt));
+  return race(services, message, targets.length > 1 ? interleave(targets) : targets, source, attempt);
+}

@@ -1,0 +1,158 @@
+/**
+ * The host's half of a listener.
+ *
+ * A connection is announced when the child has credit for it, the app has a quota slot and the link has room.
+ * Until then it waits unread, up to the backlog. On a TLS listener the handshake comes first, so the child
+ * never hears of a peer that failed it.
+ */
+import { type ChildMessage, type FromChild, SendCredit, type TlsSession } from '../../../protocol/src/index.js';
+import type { Timer } from '../clock.js';
+import type { Connection, ConnectionSink, Listener, Securer } from '../driver/driver.js';
+import type { SocketKind } from '../events.js';
+import type { Attempt } from '../gate/attempt.js';
+import { located } from '../gate/gate.js';
+import { Pressure } from '../link/outflow.js';
+import type { Scope } from '../link/scope.js';
+import { type Gauges, ParentActor } from './actor.js';
+import { openLocal } from './local.js';
+import { type Arrival, StreamActor } from './stream.js';
+
+const DEFAULT_BACKLOG = 511;
+
+/** A connection that the child does not know yet. It is not read, so all that can happen to it is a failure. */
+class Unannounced implements Arrival, ConnectionSink {
+  readonly room = 0;
+  session: TlsSession | undefined;
+  deadline: Timer | undefined;
+
+  constructor(
+    readonly connection: Connection,
+    private readonly lost: (arrival: Unannounced) => void,
+  ) {
+    connection.start(this);
+  }
+
+  data(): void {}
+  end(): void {}
+  written(): void {}
+
+  closed(): void {
+    this.lost(this);
+  }
+}
+
+export class ListenerActor extends ParentActor {
+  private listener: Listener | undefined;
+  private securer: Securer | undefined;
+  private backlog = DEFAULT_BACKLOG;
+  private readonly credit = new SendCredit(0);
+  private readonly handshaking = new Set<Unannounced>();
+  private readonly waiting = new Set<Unannounced>();
+
+  static open(scope: Scope, id: number, message: FromChild<'listen'>): void {
+    const actor = new ListenerActor(scope, id, 'listener');
+    actor.run((attempt) => actor.listen(message, attempt));
+  }
+
+  override onCredit(taken: number, window: number): void {
+    this.credit.update(taken, window);
+    this.updateFlow();
+  }
+
+  override onMessage(message: ChildMessage): void {
+    super.onMessage(message);
+    this.updateFlow();
+  }
+
+  override updateFlow(): void {
+    const { scope } = this;
+    for (const arrival of this.waiting) {
+      if (this.wire.child !== 'open' || this.credit.available <= 0) return;
+      if (!scope.hasSlot || scope.outflow.pressure >= Pressure.full) {
+        scope.wait(this);
+        return;
+      }
+      this.remove(arrival);
+      this.credit.spend(1);
+      this.send({ type: 'accepted', ...arrival.connection.endpoints, tls: arrival.session });
+      StreamActor.accepted(scope, arrival, this.uses);
+    }
+  }
+
+  protected get kind(): SocketKind {
+    return 'listener';
+  }
+
+  protected override gauges(): Gauges {
+    return { buffered: this.waiting.size, sendCredit: 0, receiveCredit: this.credit.available };
+  }
+
+  protected release(): void {
+    this.listener?.close();
+    for (const arrival of [...this.handshaking, ...this.waiting]) this.discard(arrival);
+  }
+
+  private async listen(message: FromChild<'listen'>, attempt: Attempt): Promise<void> {
+    const { driver, gate, limits } = this.scope.services;
+    const { port, noDelay, keepAliveDelay, ipv6Only = false } = message;
+    this.securer = message.tls && driver.tlsServer(message.tls);
+    this.backlog = Math.min(message.backlog ?? DEFAULT_BACKLOG, limits.sockets);
+    const chosen = await gate.judge.choose(gate.localCandidates('listen', message), attempt, 'use');
+    const { socket, target } = await openLocal(
+      gate.judge,
+      located(gate.judge.confirm(chosen, attempt)),
+      attempt,
+      ({ address }) =>
+        driver.listen(
+          { address: address.text, port, backlog: this.backlog, ipv6Only, noDelay, keepAliveDelay },
+          this.accept,
+        ),
+    );
+    if (this.retired) return socket.close();
+    this.listener = socket;
+    this.uses = [target];
+    this.announce(socket.local);
+    this.send({ type: 'listening', ...socket.local });
+  }
+
+  private readonly accept = (connection: Connection): void => {
+    const { scope, securer } = this;
+    const { clock, limits } = scope.services;
+    if (this.retired || scope.unannounced >= limits.sockets) {
+      this.count('dropped', 1);
+      connection.destroy();
+      return;
+    }
+    const arrival = new Unannounced(connection, this.discard);
+    scope.unannounced++;
+    if (!securer) {
+      this.enqueue(arrival);
+      return;
+    }
+    this.handshaking.add(arrival);
+    arrival.deadline = clock.after(limits.connectTimeoutMs, () => this.discard(arrival));
+    securer(connection, (session) => {
+      arrival.deadline?.cancel();
+      arrival.session = session;
+      if (this.handshaking.delete(arrival)) this.enqueue(arrival);
+    });
+  };
+
+  private enqueue(arrival: Unannounced): void {
+    this.waiting.add(arrival);
+    this.updateFlow();
+    if (this.waiting.size <= this.backlog) return;
+    this.count('dropped', 1);
+    this.discard(arrival);
+  }
+
+  private remove(arrival: Unannounced): void {
+    if (this.waiting.delete(arrival) || this.handshaking.delete(arrival)) this.scope.unannounced--;
+  }
+
+  private readonly discard = (arrival: Unannounced): void => {
+    this.remove(arrival);
+    arrival.deadline?.cancel();
+    arrival.connection.destroy();
+  };
+}

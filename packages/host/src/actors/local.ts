@@ -1,0 +1,37 @@
+/** Takes a local port, for a listener or a UDP socket. */
+import type { LocalEnd } from '../../../protocol/src/index.js';
+import { Failure } from '../errors.js';
+import type { Attempt } from '../gate/attempt.js';
+import type { Located } from '../gate/gate.js';
+import type { Judge } from '../gate/judge.js';
+
+/** The machine lacks the address or its family, so the next one that the grant covers is worth a try. */
+const MISSING = ['EAFNOSUPPORT', 'EADDRNOTAVAIL'];
+
+/** Opens the first of `targets` that the machine has. The result's target holds the real port. */
+export async function openLocal<Socket extends { readonly local: LocalEnd; close(): void }>(
+  judge: Judge,
+  targets: readonly Located[],
+  attempt: Attempt,
+  open: (target: Located) => Promise<Socket>,
+): Promise<{ socket: Socket; target: Located }> {
+  const [asked, ...rest] = targets;
+  const { version } = judge.grants;
+  let socket: Socket;
+  try {
+    socket = await open(asked);
+  } catch (error) {
+    attempt.throwIfCancelled();
+    if (rest.length === 0 || !(error instanceof Failure) || !MISSING.includes(error.wire.code)) throw error;
+    return openLocal(judge, rest, attempt, open);
+  }
+  const target = { ...asked, port: socket.local.localPort };
+  try {
+    attempt.throwIfCancelled();
+    judge.refuseIfLost(version, target, attempt);
+  } catch (error) {
+    socket.close();
+    throw error;
+  }
+  return { socket, target };
+}

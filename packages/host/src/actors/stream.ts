@@ -1,0 +1,256 @@
+/**
+ * The host's half of a TCP or TLS connection.
+ *
+ * - Data from the child goes straight to the connection. Its credit returns as the kernel takes it.
+ * - The connection is read only while the child has room. What a read brings beyond that is `held`.
+ * - The peer's FIN, and a close in order, wait behind held data. A failure does not.
+ */
+import {
+  ByteQueue,
+  type ChildMessage,
+  type FromChild,
+  MAX_BODY_BYTES,
+  ProtocolError,
+  type TlsOptions,
+  type TlsSession,
+  type WireError,
+  wireError,
+} from '../../../protocol/src/index.js';
+import type { Timer } from '../clock.js';
+import type { Connection, ConnectionSink, Secured, Securer } from '../driver/driver.js';
+import { Failure } from '../errors.js';
+import type { SocketKind } from '../events.js';
+import type { Attempt } from '../gate/attempt.js';
+import { Pressure } from '../link/outflow.js';
+import type { Scope } from '../link/scope.js';
+import type { Target } from '../permissions/grants.js';
+import type { Gauges } from './actor.js';
+import { CreditedActor } from './credited-actor.js';
+import { dial } from './dial.js';
+
+/** A read this large marks a bulk transfer, which gives way while the link is busy. */
+const BULK_READ_BYTES = 4096;
+
+/** A connection that a listener hands over. Nothing has been read from it, beyond a TLS handshake. */
+export interface Arrival {
+  readonly connection: Connection;
+  readonly session: TlsSession | undefined;
+}
+
+export class StreamActor extends CreditedActor implements ConnectionSink {
+  private connection: Connection | undefined;
+  private held: ByteQueue | undefined;
+  private bulk = false;
+  private peer: 'open' | 'ended' | 'closed' = 'open';
+  private secure = false;
+  private handshake: Timer | undefined;
+  /** What was dialled, which STARTTLS verifies. Undefined for an accepted stream. */
+  private dialled: string | undefined;
+
+  static dial(scope: Scope, id: number, message: FromChild<'connect'>): void {
+    const stream = new StreamActor(scope, id, 'stream');
+    stream.dialled = message.host;
+    stream.secure = message.tls !== undefined;
+    stream.run((attempt) => stream.open(message, attempt));
+  }
+
+  /** Parent-first: the listener has just announced this stream, under the id that it is given here. */
+  static accepted(scope: Scope, { connection, session }: Arrival, uses: readonly Target[]): void {
+    const stream = new StreamActor(scope, scope.actors.issueHostId(), 'stream', 'open');
+    stream.secure = session !== undefined;
+    stream.attach(connection, uses);
+    if (stream.announce(connection.endpoints)) stream.updateFlow();
+    else stream.retire(wireError('ERR_ACCESS_DENIED', 'the host cannot write its audit file'));
+  }
+
+  override onData(bytes: Uint8Array): void {
+    this.receiving.receive(bytes.length);
+    const taken = bytes.length > 0 ? this.connection?.write(bytes) : 0;
+    if (taken) this.written(taken);
+  }
+
+  override onMessage(message: ChildMessage): void {
+    if (message.type === 'end') {
+      this.connection?.end();
+    } else if (message.type === 'close') {
+      this.held = undefined;
+      this.updateFlow();
+    } else if (message.type === 'abort') {
+      this.connection?.destroy(message.reset);
+      this.retire();
+    } else if (message.type === 'configure') {
+      this.connection?.configure(message);
+    } else if (message.type === 'starttls') {
+      this.startTls(message.tls);
+    }
+  }
+
+  override updateFlow(): void {
+    const { connection, scope, wire } = this;
+    if (!connection || wire.host === 'opening' || this.retired) return;
+    if (wire.child === 'closing') {
+      // Input is discarded meanwhile: a peer that is stuck writing would never read the rest.
+      if (connection.queued > 0) connection.setReading(true);
+      else this.retireGracefully();
+      return;
+    }
+    if (this.held?.length) this.forwardHeld(this.held);
+    scope.outflow.review();
+    const pressed = scope.outflow.pressure >= (this.bulk ? Pressure.busy : Pressure.full);
+    if (pressed) scope.wait(this);
+    if (this.held?.length) {
+      connection.setReading(false);
+    } else if (this.peer === 'open') {
+      connection.setReading(!pressed && this.sending.available > 0);
+    } else {
+      if (wire.host === 'open') this.sendEnd();
+      if (this.peer === 'closed') this.retire();
+    }
+  }
+
+  override pause(): void {
+    if (this.wire.child === 'closing') return;
+    this.connection?.setReading(false);
+    this.scope.wait(this);
+  }
+
+  override orphan(byChild: boolean): void {
+    const { child } = this.wire;
+    const error = wireError('ERR_LINK_CLOSED');
+    if (child === 'closing' || child === 'ended' || (byChild && child === 'open')) this.retireGracefully(error);
+    else this.retire(error);
+  }
+
+  // From here to the protected members: called by the connection.
+
+  get room(): number {
+    return this.wire.child === 'closing' ? MAX_BODY_BYTES : this.sending.available;
+  }
+
+  data(bytes: Uint8Array): void {
+    if (this.wire.child === 'closing') return;
+    this.count('bytesReceived', bytes.length);
+    this.bulk = bytes.length >= BULK_READ_BYTES;
+    const sent = this.held?.length ? 0 : this.forward(bytes);
+    if (sent < bytes.length) {
+      this.held ??= new ByteQueue();
+      this.held.push(bytes.subarray(sent));
+    }
+    this.updateFlow();
+  }
+
+  end(): void {
+    this.peer = 'ended';
+    this.updateFlow();
+  }
+
+  written(count: number): void {
+    this.count('bytesSent', count);
+    this.took(count);
+    if (this.wire.child === 'closing') this.updateFlow();
+  }
+
+  closed(error?: WireError): void {
+    this.peer = 'closed';
+    if (error) this.retire(error);
+    else this.updateFlow();
+  }
+
+  protected get kind(): SocketKind {
+    return this.secure ? 'tls' : 'tcp';
+  }
+
+  protected override gauges(): Gauges {
+    const buffered = (this.connection?.queued ?? 0) + (this.held?.length ?? 0);
+    return { buffered, sendCredit: this.receiving.available, receiveCredit: this.sending.available };
+  }
+
+  protected override release(): void {
+    super.release();
+    this.handshake?.cancel();
+    this.connection?.destroy();
+  }
+
+  private async open(message: FromChild<'connect'>, attempt: Attempt): Promise<void> {
+    const { services } = this.scope;
+    // Before the dial, so that a bad key costs the peer nothing.
+    const securer = message.tls && services.driver.tlsClient(message.tls, message.host);
+    const { connection, target } = await dial(services, message, attempt);
+    if (this.retired) return connection.destroy();
+    this.attach(connection, [target]);
+    this.withdraw(() => !services.gate.judge.allows(target, attempt));
+    if (this.retired) return;
+    const opened = (tls?: TlsSession): void => {
+      this.announce(connection.endpoints);
+      this.send({ type: 'opened', ...connection.endpoints, tls });
+      this.updateFlow();
+    };
+    if (securer) this.shakeHands(connection, securer, attempt.timeLeftMs, opened);
+    else opened();
+  }
+
+  private attach(connection: Connection, uses: readonly Target[]): void {
+    this.connection = connection;
+    this.uses = uses;
+    connection.start(this);
+  }
+
+  private startTls(options: TlsOptions): void {
+    if (this.secure) throw new ProtocolError('state', 'starttls on a stream that already has TLS');
+    this.secure = true;
+    const { connection, dialled } = this;
+    const { driver, limits } = this.scope.services;
+    try {
+      if (this.held?.length) throw new Failure('ERR_TLS_PLAINTEXT');
+      if (!connection || this.peer !== 'open')
+        throw new Failure('ECONNRESET', 'the peer closed before the TLS handshake');
+      const securer = dialled === undefined ? driver.tlsServer(options) : driver.tlsClient(options, dialled);
+      this.shakeHands(connection, securer, limits.connectTimeoutMs, (tls) => this.send({ type: 'secured', tls }));
+    } catch (error) {
+      if (!(error instanceof Failure)) throw error;
+      this.retire(error.wire);
+    }
+  }
+
+  private shakeHands(connection: Connection, securer: Securer, withinMs: number, secured: Secured): void {
+    this.handshake = this.scope.services.clock.after(Math.max(0, withinMs), () =>
+      this.retire(wireError('ETIMEDOUT', 'the TLS handshake timed out')),
+    );
+    securer(connection, (session) => {
+      this.handshake?.cancel();
+      if (!this.retired) secured(session);
+    });
+  }
+
+  /** Sends as much as the child has room for, and returns how much that was. */
+  private forward(bytes: Uint8Array): number {
+    const { scope } = this;
+    const count = Math.min(bytes.length, this.sending.available, MAX_BODY_BYTES);
+    if (count <= 0) return 0;
+    scope.sendReports();
+    this.sending.spend(count);
+    scope.writer.data(this.id, count === bytes.length ? bytes : bytes.subarray(0, count));
+    return count;
+  }
+
+  private forwardHeld(held: ByteQueue): void {
+    if (this.scope.outflow.pressure >= Pressure.full) return;
+    for (const view of held.peek(this.sending.available)) held.consume(this.forward(view));
+  }
+
+  private sendEnd(): void {
+    // An app that closes on the peer's FIN needs to know that nothing of its own is still under way.
+    this.sendReport();
+    this.send({ type: 'end' });
+  }
+
+  /** The connection goes on without the actor, until the peer has the tail. */
+  private retireGracefully(error?: WireError): void {
+    const { connection } = this;
+    if (connection && this.peer !== 'closed') {
+      this.connection = undefined;
+      this.scope.linger(connection);
+    }
+    this.retire(error);
+  }
+}

@@ -1,0 +1,84 @@
+/** Opens a UDP socket for a `bind` message, through the gate. */
+import type { FromChild, UdpOptions } from '../../../protocol/src/index.js';
+import type { UdpSink, UdpSocket } from '../driver/driver.js';
+import { Failure } from '../errors.js';
+import type { Attempt } from '../gate/attempt.js';
+import { type Family, type Located, located, readAddress } from '../gate/gate.js';
+import type { Services } from '../link/scope.js';
+import { WILDCARD } from '../permissions/address.js';
+import { openLocal } from './local.js';
+
+export interface Bound {
+  readonly socket: UdpSocket;
+  /** The bind that was granted. Without one, the socket may hear only those that it has sent to. */
+  readonly local: Located | undefined;
+  readonly peer: Located | undefined;
+}
+
+/** The interface is an address like any other, so only its checked spelling goes to the driver. */
+export function checkedOptions(options: UdpOptions): UdpOptions {
+  const { multicastInterface: via } = options;
+  return { ...options, multicastInterface: via === undefined ? via : checkedInterface(via, 'setMulticastInterface') };
+}
+
+/** For IPv6 the zone is what names the interface, as in `::%eth0`. */
+export function checkedInterface(text: string, syscall: string): string {
+  const zone = /%[\w.-]{1,32}$/.exec(text)?.[0] ?? '';
+  return readAddress(text.slice(0, text.length - zone.length), syscall).text + zone;
+}
+
+export async function choosePeer(
+  { gate }: Services,
+  destination: { host: string; port: number; family: Family },
+  attempt: Attempt,
+): Promise<Located> {
+  const chosen = located(await gate.destination('send', destination, attempt));
+  const [target] = chosen.filter(({ address }) => address.family === (destination.family ?? 4)).concat(chosen);
+  return located(gate.judge.confirm([target], attempt))[0];
+}
+
+export async function bind(
+  services: Services,
+  message: FromChild<'bind'>,
+  attempt: Attempt,
+  sink: UdpSink,
+): Promise<Bound> {
+  const { driver, gate } = services;
+  const { judge } = gate;
+  const { address, port, remoteHost, remotePort, reuseAddress = false, ipv6Only = false } = message;
+  if ((remoteHost === undefined) !== (remotePort === undefined))
+    throw new Failure('EINVAL', 'remoteHost and remotePort go together');
+  const options = checkedOptions(message);
+  const asked = message.family ?? (address === undefined ? undefined : readAddress(address, 'bind').family);
+  const { version } = judge.grants;
+  const peer =
+    remoteHost === undefined
+      ? undefined
+      : await choosePeer(services, { host: remoteHost, port: remotePort ?? 0, family: asked }, attempt);
+  const family = asked ?? peer?.address.family;
+
+  const candidates = gate.localCandidates('bind', { address, port, family, ipv6Only });
+  const mayBind = candidates.some((target) => judge.allows(target));
+  // A client needs some port to send from, as a TCP client does, and that takes no grant of its own.
+  const implicit =
+    address === undefined && port === 0 && (peer !== undefined || (!mayBind && judge.grants.hasAny('send')));
+  const anyPort: Located = { operation: 'bind', address: WILDCARD[family ?? 4], port };
+  if (implicit) judge.admit([anyPort], attempt, 'use', 'a port to send from, which hears only replies');
+  const targets = implicit
+    ? [anyPort]
+    : located(judge.confirm(await judge.choose(candidates, attempt, 'use'), attempt));
+
+  // With both reuse and port 0, Linux may hand out a port that another socket already has.
+  const { socket, target } = await openLocal(judge, targets, attempt, (local) =>
+    driver.bind({ address: local.address.text, port, reuseAddress: reuseAddress && port !== 0, ipv6Only }, sink),
+  );
+  try {
+    socket.tune(options);
+    if (peer) await socket.associate({ address: peer.address.text, port: remotePort ?? 0 });
+    if (peer) judge.refuseIfLost(version, peer, attempt);
+  } catch (error) {
+    socket.close();
+    throw error;
+  }
+  return { socket, local: implicit ? undefined : target, peer };
+}

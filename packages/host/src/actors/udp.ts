@@ -1,0 +1,295 @@
+/**
+ * The host's half of a UDP socket.
+ *
+ * - Datagrams and commands from the child are items of one queue. They are carried out and settled in order, so
+ *   one that waits for a lookup or a prompt holds up those behind it.
+ * - A datagram from the network is forwarded at once or dropped, and drops are counted. The host queues none.
+ */
+import {
+  type ChildMessage,
+  type Datagram,
+  Fifo,
+  type FromChild,
+  UDP_ITEM_COST,
+  type UdpCommand,
+  type WireError,
+  wireError,
+} from '../../../protocol/src/index.js';
+import type { UdpSink, UdpSocket } from '../driver/driver.js';
+import { Failure } from '../errors.js';
+import type { SocketKind } from '../events.js';
+import type { Attempt } from '../gate/attempt.js';
+import type { Destination } from '../gate/destination-cache.js';
+import { type Located, readAddress } from '../gate/gate.js';
+import { Pressure } from '../link/outflow.js';
+import type { Scope } from '../link/scope.js';
+import type { Gauges } from './actor.js';
+import { CreditedActor } from './credited-actor.js';
+import { bind, checkedInterface, checkedOptions, choosePeer } from './udp-bind.js';
+
+/** The peers that a socket without a bind grant hears from. */
+const REMEMBERED_PEERS = 256;
+const ANYONE = '*';
+/** Linux allows a socket 20 by default. */
+const MAX_MEMBERSHIPS = 256;
+
+interface Item {
+  readonly content: Datagram | UdpCommand;
+  readonly bytes: number;
+  done: boolean;
+  error?: WireError;
+}
+
+const NO_PAYLOAD = new Uint8Array(0);
+
+export class UdpActor extends CreditedActor implements UdpSink {
+  private socket: UdpSocket | undefined;
+  private local: Located | undefined;
+  private peer: Located | undefined;
+  private readonly groups = new Map<string, Located>();
+  /** Set where the app holds no bind grant for this socket. */
+  private heardFrom: Set<string> | undefined;
+  private readonly unsettled = new Fifo<Item>();
+  /** How many of `unsettled` have been begun. */
+  private begun = 0;
+  private slowStep = false;
+  private queuedBytes = 0;
+  private last: Destination | undefined;
+  private unreportedDrops = 0;
+
+  static open(scope: Scope, id: number, message: FromChild<'bind'>): void {
+    const actor = new UdpActor(scope, id, 'udp');
+    actor.run((attempt) => actor.bind(message, attempt));
+  }
+
+  override onDatagram({ host, port, payload }: Datagram): void {
+    const { scope } = this;
+    const bytes = payload.length;
+    this.receiving.receiveWhole(bytes + UDP_ITEM_COST);
+    if (scope.datagramBytes + bytes > scope.services.limits.bufferedBytes / 3) {
+      this.count('dropped', 1);
+      this.enqueue({ content: { host, port, payload: NO_PAYLOAD }, bytes, done: true, error: wireError('ENOBUFS') });
+    } else {
+      this.hold(bytes);
+      this.enqueue({ content: { host, port, payload: Buffer.from(payload) }, bytes, done: false });
+    }
+  }
+
+  override onMessage(message: ChildMessage): void {
+    const { type } = message;
+    if (type === 'associate' || type === 'tune' || type === 'join' || type === 'leave') {
+      this.receiving.receiveWhole(UDP_ITEM_COST);
+      this.enqueue({ content: message, bytes: 0, done: false });
+    } else if (type === 'close') {
+      this.advance();
+    } else {
+      super.onMessage(message);
+    }
+  }
+
+  override updateFlow(): void {
+    if (this.unreportedDrops === 0 || this.wire.host !== 'open') return;
+    if (this.scope.outflow.pressure >= Pressure.full) {
+      this.scope.wait(this);
+      return;
+    }
+    this.send({ type: 'dropped', count: Math.min(this.unreportedDrops, 0xffff_ffff) });
+    this.unreportedDrops = 0;
+  }
+
+  datagram(payload: Uint8Array, host: string, port: number): void {
+    const { scope, heardFrom } = this;
+    if (this.wire.child !== 'open' || this.retired) return;
+    if (heardFrom && !this.peer && !heardFrom.has(host) && !heardFrom.has(ANYONE)) return;
+    if (this.sending.available <= 0 || scope.outflow.pressure >= Pressure.full) {
+      this.count('dropped', 1);
+      // One report for each turn with drops, however many they are.
+      if (this.unreportedDrops++ === 0) scope.services.clock.soon(() => this.updateFlow());
+      return;
+    }
+    this.count('bytesReceived', payload.length);
+    this.sending.spend(payload.length + UDP_ITEM_COST);
+    scope.sendReports();
+    scope.writer.datagram(this.id, { host, port, payload });
+    scope.outflow.review();
+  }
+
+  fault(error: WireError): void {
+    if (this.wire.host === 'open' && this.scope.outflow.pressure < Pressure.full) this.send({ type: 'fault', error });
+  }
+
+  protected get kind(): SocketKind {
+    return 'udp';
+  }
+
+  protected override gauges(): Gauges {
+    const [sendCredit, receiveCredit] = [this.receiving, this.sending].map(({ available }) => Math.max(0, available));
+    return { buffered: this.queuedBytes, sendCredit, receiveCredit };
+  }
+
+  protected override release(): void {
+    super.release();
+    this.hold(-this.queuedBytes);
+    this.socket?.close();
+  }
+
+  private async bind(message: FromChild<'bind'>, attempt: Attempt): Promise<void> {
+    const { socket, local, peer } = await bind(this.scope.services, message, attempt, this);
+    if (this.retired) return socket.close();
+    this.socket = socket;
+    this.local = local;
+    this.peer = peer;
+    if (!local) this.heardFrom = new Set();
+    this.noteUses(socket);
+    this.announce({ ...socket.local, remoteAddress: peer?.address.text, remotePort: peer?.port });
+    this.send({ type: 'bound', ...socket.local, ...socket.status });
+  }
+
+  private noteUses(socket: UdpSocket): void {
+    const { local, peer } = this;
+    this.uses = [local ?? [], peer ?? [], ...this.groups.values()].flat();
+    this.addresses = { ...socket.local, remoteAddress: peer?.address.text, remotePort: peer?.port };
+  }
+
+  private hold(bytes: number): void {
+    this.queuedBytes += bytes;
+    this.scope.datagramBytes += bytes;
+  }
+
+  private enqueue(item: Item): void {
+    this.unsettled.push(item);
+    this.advance();
+  }
+
+  /** Begins what can be begun, and settles what is done. */
+  private advance(): void {
+    const { socket, unsettled } = this;
+    if (!socket || this.retired) return;
+    for (;;) {
+      for (let item = unsettled.at(0); item?.done && this.begun > 0; item = unsettled.at(0)) this.settle(socket, item);
+      const next = unsettled.at(this.begun);
+      // A command waits for the datagrams before it, which it could otherwise redirect.
+      if (!next || this.slowStep || (this.begun > 0 && !('payload' in next.content))) break;
+      this.begun++;
+      if (!next.done) this.begin(socket, next);
+    }
+    if (unsettled.length === 0 && this.wire.child === 'closing') this.retire();
+  }
+
+  private settle(socket: UdpSocket, { content, bytes, error }: Item): void {
+    this.unsettled.shift();
+    this.begun--;
+    const isDatagram = 'payload' in content;
+    if (isDatagram) this.hold(-content.payload.length);
+    if (isDatagram && !error) {
+      this.count('bytesSent', bytes);
+      this.took(bytes + UDP_ITEM_COST);
+      return;
+    }
+    // A result is about the oldest item that credit has not covered, so credit goes before it and after it.
+    this.sendReport();
+    this.send(error ? { type: 'result', error } : { type: 'result', ...socket.status });
+    this.receiving.take(bytes + UDP_ITEM_COST);
+    this.sendReport();
+  }
+
+  private begin(socket: UdpSocket, item: Item): void {
+    const { content } = item;
+    if (!('payload' in content)) {
+      this.slowly(item, (attempt) => this.command(socket, content, attempt));
+      return;
+    }
+    const { host, port } = content;
+    if (host === '' || this.peer) {
+      if (host === '' && this.peer) socket.send(content.payload, undefined, (error) => this.finish(item, error));
+      else Object.assign(item, { done: true, error: wireError(this.peer ? 'EISCONN' : 'EDESTADDRREQ') });
+      return;
+    }
+    this.last = this.scope.destinations.find(this.id, host, port, this.last);
+    if (this.last) this.sendTo(socket, item, content.payload, this.last);
+    else
+      this.slowly(item, async (attempt) =>
+        this.sendTo(socket, item, content.payload, await this.judge(socket, content, attempt)),
+      );
+  }
+
+  private async judge(socket: UdpSocket, { host, port }: Datagram, attempt: Attempt): Promise<Destination> {
+    const { destinations, services } = this.scope;
+    const { version } = services.gate.judge.grants;
+    try {
+      const target = await choosePeer(services, { host, port, family: familyOf(socket) }, attempt);
+      services.gate.judge.refuseIfLost(version, target, attempt);
+      const { text, scope } = target.address;
+      const peer = { address: text, port, many: scope === 'multicast' || text.endsWith('.255') };
+      return destinations.keep(this.id, host, port, peer, target.name !== undefined);
+    } catch (error) {
+      if (!(error instanceof Failure)) throw error;
+      return destinations.keep(this.id, host, port, error.wire, false);
+    }
+  }
+
+  private sendTo(socket: UdpSocket, item: Item, payload: Uint8Array, { outcome }: Destination): void {
+    if (this.retired) return;
+    if ('code' in outcome) {
+      Object.assign(item, { done: true, error: outcome });
+      return;
+    }
+    const { heardFrom } = this;
+    const replier = outcome.many ? ANYONE : outcome.address;
+    if (heardFrom && !heardFrom.has(replier)) {
+      if (heardFrom.size >= REMEMBERED_PEERS) heardFrom.delete([...heardFrom][0]);
+      heardFrom.add(replier);
+    }
+    socket.send(payload, { address: outcome.address, port: outcome.port }, (error) => this.finish(item, error));
+  }
+
+  private async command(socket: UdpSocket, command: UdpCommand, attempt: Attempt): Promise<void> {
+    const { services } = this.scope;
+    const { gate } = services;
+    if (command.type === 'tune') {
+      socket.tune(checkedOptions(command));
+    } else if (command.type === 'associate') {
+      const { host, port = 0 } = command;
+      const { version } = gate.judge.grants;
+      const peer =
+        host === undefined ? undefined : await choosePeer(services, { host, port, family: familyOf(socket) }, attempt);
+      attempt.throwIfCancelled();
+      await socket.associate(peer && { address: peer.address.text, port });
+      this.peer = peer;
+      this.noteUses(socket);
+      this.withdraw((target) => gate.judge.grants.revokedSince(version, target));
+    } else {
+      const group = gate.group(command.group);
+      const source = command.source === undefined ? undefined : readAddress(command.source, 'addMembership').text;
+      const via = command.interface === undefined ? undefined : checkedInterface(command.interface, 'addMembership');
+      const membership = { group: group.address.text, source, interface: via };
+      if (command.type === 'join') {
+        if (this.groups.size >= MAX_MEMBERSHIPS) throw new Failure('ENOBUFS', 'the socket has joined too many groups');
+        gate.judge.confirm(await gate.judge.choose([group], attempt, 'use'), attempt);
+      }
+      socket.membership(command.type, membership);
+      if (command.type === 'join') this.groups.set(JSON.stringify(membership), group);
+      else this.groups.delete(JSON.stringify(membership));
+      this.noteUses(socket);
+    }
+  }
+
+  /** Holds up later items while `step` runs. A command is done when its step is; a datagram when it has been sent. */
+  private slowly(item: Item, step: (attempt: Attempt) => Promise<void>): void {
+    this.slowStep = true;
+    const over = (error?: WireError): void => {
+      this.slowStep = false;
+      if (error || !('payload' in item.content)) Object.assign(item, { done: true, error });
+      this.advance();
+    };
+    this.run((attempt) => step(attempt).then(() => over()), over);
+  }
+
+  private finish(item: Item, error: WireError | undefined): void {
+    item.done = true;
+    item.error = error;
+    this.advance();
+  }
+}
+
+const familyOf = (socket: UdpSocket): 4 | 6 => (socket.local.localAddress.includes(':') ? 6 : 4);

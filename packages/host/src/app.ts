@@ -1,0 +1,46 @@
+/** One app as its embedder sees it: its grants, its figures and its link. */
+import { OPERATIONS, type Operation } from '../../protocol/src/index.js';
+import { ConfigError } from './errors.js';
+import type { AppIdentity, AppStats, LinkEnd } from './events.js';
+import type { Judge } from './gate/judge.js';
+import type { HostLink } from './link/host-link.js';
+import { touches } from './permissions/grants.js';
+import { type GrantSummary, summarize } from './permissions/policy.js';
+import { parseRule, type Rule } from './permissions/rule.js';
+
+export interface App extends AppIdentity {
+  /** Resolves when the link has ended and the app's ports are free. */
+  readonly closed: Promise<LinkEnd>;
+  /** What the app holds now. */
+  grants(): GrantSummary;
+  /** Adds a rule of the host's, which may cover ports below 1024. Deny rules still beat it. */
+  grant(operation: Operation, rule: string): void;
+  /** Takes away all that `rule` covers, whoever granted it, and closes the sockets that rest on it. */
+  revoke(operation: Operation, rule: string): void;
+  stats(): AppStats;
+  /** Ends the link. Safe to call twice. */
+  close(): void;
+}
+
+function readRule(method: string, operation: Operation, text: string): Rule {
+  if (OPERATIONS.includes(operation)) return parseRule(text, operation, method);
+  throw new ConfigError(`${method}: the operation must be one of ${OPERATIONS.join(', ')}, not ${String(operation)}`);
+}
+
+export function createApp(identity: AppIdentity, link: HostLink, judge: Judge): App {
+  const { grants } = judge;
+  return {
+    ...identity,
+    closed: link.closed,
+    grants: () => summarize(grants),
+    grant: (operation, text) => grants.grant({ operation, rule: readRule('grant', operation, text), source: 'host' }),
+    revoke(operation, text) {
+      const rule = readRule('revoke', operation, text);
+      grants.revoke(operation, rule);
+      judge.forget();
+      link.withdraw((target) => target.operation === operation && touches(rule, target));
+    },
+    stats: () => link.stats(),
+    close: () => link.close(),
+  };
+}

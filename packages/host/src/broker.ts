@@ -1,0 +1,213 @@
+/** The host: it holds every app's link, and what they share. */
+import { EventEmitter } from 'node:events';
+import { type Channel, type Transport, toTransport } from '../../transport/src/index.js';
+import { type App, createApp } from './app.js';
+import { AuditLog } from './audit.js';
+import { type Clock, systemClock } from './clock.js';
+import type { Driver } from './driver/driver.js';
+import { nodeDriver } from './driver/node-driver.js';
+import { checkCertificates } from './driver/tls-material.js';
+import { ConfigError, checkKeys } from './errors.js';
+import type { AppStats, BrokerEvents, Recorder } from './events.js';
+import { Gate } from './gate/gate.js';
+import { Judge } from './gate/judge.js';
+import { type Resolver, systemResolver } from './gate/names.js';
+import { type Prompt, Prompter } from './gate/prompter.js';
+import { type Limits, readLimits } from './limits.js';
+import { HostLink } from './link/host-link.js';
+import { Lingerers } from './link/linger.js';
+import { readAppFolder } from './manifest/app-folder.js';
+import { type CheckedManifest, type ManifestSource, parseManifest } from './manifest/manifest.js';
+import { type Grants, touches } from './permissions/grants.js';
+import { type CheckedPolicy, grantsFor, type Policy, readPolicy } from './permissions/policy.js';
+import { parseRule, type Rule } from './permissions/rule.js';
+import { type AppProcess, LAUNCH_KEYS, type ProcessOptions, startProcess } from './sandbox/launch.js';
+
+export interface BrokerOptions {
+  limits?: Partial<Limits>;
+  /** Rules for every app. */
+  policy?: Policy;
+  /** Asks the user about what no rule decides. Without it, that is denied. */
+  prompt?: Prompt;
+  /** Default: the system's resolver. */
+  resolver?: Resolver;
+  /** PEM certificates that TLS clients trust, on top of Node's own roots. */
+  ca?: string | Uint8Array | readonly (string | Uint8Array)[];
+  /** A file to append every event to, as JSON Lines. What cannot be recorded there is denied. */
+  audit?: string;
+  /** Receives a line for each frame of each link, without payloads or keys. */
+  trace?: (line: string, app: number) => void;
+}
+
+export interface AttachOptions {
+  manifest: ManifestSource;
+  /** Rules for this app, on top of the broker's. */
+  policy?: Policy;
+}
+
+export interface LaunchOptions extends ProcessOptions {
+  policy?: Policy;
+}
+
+/** `close` also kills the process. */
+export type LaunchedApp = App & AppProcess;
+
+/** @internal The seam for tests. */
+export interface Platform {
+  readonly driver?: Driver;
+  readonly clock?: Clock;
+}
+
+function readRoots(ca: BrokerOptions['ca']): string[] {
+  return [ca ?? []].flat().map((root) => {
+    const text = typeof root === 'string' ? root : Buffer.from(root).toString();
+    try {
+      checkCertificates('ca', text);
+    } catch {
+      throw new ConfigError('ca must be the PEM text of certificates, not a file name or another format');
+    }
+    return text;
+  });
+}
+
+export class Broker extends EventEmitter<BrokerEvents> {
+  readonly #options: BrokerOptions;
+  readonly #limits: Limits;
+  readonly #policy: CheckedPolicy;
+  readonly #roots: readonly string[];
+  readonly #driver: Driver;
+  readonly #clock: Clock;
+  readonly #lingerers: Lingerers;
+  readonly #audit: AuditLog | undefined;
+  readonly #links = new Map<HostLink, Grants>();
+  readonly #processes = new Set<AppProcess>();
+  readonly #denials: Rule[] = [];
+  #lastId = 0;
+  #closing: Promise<void> | undefined;
+
+  constructor(options?: BrokerOptions);
+  /** @internal */
+  constructor(options: BrokerOptions, platform: Platform);
+  constructor(options: BrokerOptions = {}, { driver, clock = systemClock }: Platform = {}) {
+    super();
+    checkKeys('the options of a Broker', options, ['limits', 'policy', 'prompt', 'resolver', 'ca', 'audit', 'trace']);
+    for (const name of ['prompt', 'resolver', 'trace'] as const) {
+      if (options[name] !== undefined && typeof options[name] !== 'function')
+        throw new ConfigError(`${name} must be a function`);
+    }
+    this.#options = { ...options };
+    this.#limits = readLimits(options.limits);
+    this.#policy = readPolicy(options.policy);
+    this.#roots = readRoots(options.ca);
+    this.#driver = driver ?? nodeDriver(this.#roots);
+    this.#clock = clock;
+    this.#lingerers = new Lingerers(clock, this.#limits);
+    const failed = (message: string): void => queueMicrotask(() => this.emit('auditError', { message }));
+    this.#audit = options.audit === undefined ? undefined : new AuditLog(options.audit, failed);
+  }
+
+  /** Serves the child at the other end of `channel`, with the rights of `manifest`. The child cannot change them. */
+  attach(channel: Channel, options: AttachOptions): App {
+    checkKeys('the options of attach', options, ['manifest', 'policy']);
+    if (options.manifest === undefined) throw new ConfigError('attach needs a manifest');
+    const { manifest } = parseManifest(options.manifest);
+    return this.#serve(toTransport(channel), manifest, this.#grantsFor(manifest, options.policy));
+  }
+
+  /** Runs the app in `folder` as a sandboxed Node process. Rejects with a `ConfigError` if no sandbox can be had. */
+  async launch(folder: string, options: LaunchOptions = {}): Promise<LaunchedApp> {
+    checkKeys('the options of launch', options, [...LAUNCH_KEYS, 'policy']);
+    const source = readAppFolder(folder, true);
+    const grants = this.#grantsFor(source.manifest, options.policy);
+    const { transport, child } = await startProcess(source, options, this.#roots);
+    if (this.#closing) {
+      child.kill('SIGKILL');
+      transport.close();
+      throw new ConfigError('the broker was closed while the app was starting');
+    }
+    const app = this.#serve(transport, source.manifest, grants);
+    this.#processes.add(child);
+    void child.exited.then(() => this.#processes.delete(child));
+    const close = (): void => {
+      child.kill('SIGKILL');
+      app.close();
+    };
+    return {
+      ...app,
+      ...child,
+      close,
+      grants: () => ({ ...app.grants(), warnings: [...source.warnings, ...app.grants().warnings] }),
+    };
+  }
+
+  /** Adds a deny rule for every app, present and future, and closes the sockets that it touches. */
+  deny(text: string): void {
+    const rule = parseRule(text, 'deny', 'deny');
+    this.#denials.push(rule);
+    for (const [link, grants] of this.#links) {
+      grants.deny(rule);
+      link.withdraw((target) => touches(rule, target));
+    }
+  }
+
+  stats(): AppStats[] {
+    return [...this.#links.keys()].map((link) => link.stats());
+  }
+
+  /**
+   * Ends every link and kills every launched app. It resolves once connections that were closed in order have
+   * delivered their tails, which takes at most `lingerMs`. With `force` it does not wait for them.
+   */
+  close({ force = false }: { force?: boolean } = {}): Promise<void> {
+    this.#closing ??= this.#shutDown();
+    if (force) this.#lingerers.destroy();
+    return this.#closing;
+  }
+
+  async #shutDown(): Promise<void> {
+    for (const child of this.#processes) child.kill('SIGKILL');
+    for (const link of this.#links.keys()) link.close();
+    await Promise.all([this.#lingerers.finish(), ...[...this.#processes].map(({ exited }) => exited)]);
+    this.#audit?.close();
+  }
+
+  #grantsFor(manifest: CheckedManifest, policy: Policy | undefined): Grants {
+    if (this.#closing) throw new ConfigError('the broker is closed');
+    return grantsFor(manifest, [this.#policy, readPolicy(policy)]);
+  }
+
+  #serve(transport: Transport, manifest: CheckedManifest, grants: Grants): App {
+    const { prompt, resolver = systemResolver(), trace } = this.#options;
+    const [limits, clock, driver, record] = [this.#limits, this.#clock, this.#driver, this.#record];
+    const app = Object.freeze({ id: ++this.#lastId, name: manifest.name });
+    for (const rule of this.#denials) grants.deny(rule);
+    const prompter = prompt && new Prompter(prompt, limits, clock);
+    const judge = new Judge(grants, app, manifest, record, prompter);
+    const gate = new Gate(judge, resolver, clock, () => driver.interfaces());
+    const services = { app, limits, clock, driver, gate, record, lingerers: this.#lingerers };
+    const link = new HostLink(transport, services, trace && ((line) => trace(line, app.id)));
+    this.#links.set(link, grants);
+    void link.closed.then(() => {
+      this.#links.delete(link);
+      prompter?.close();
+    });
+    record('attach', () => ({ app }));
+    link.start();
+    return createApp(app, link, judge);
+  }
+
+  /** Listeners run a microtask later, so that one which closes or revokes never finds an actor half-way. */
+  readonly #record: Recorder = (type, make) => {
+    const heard = this.listenerCount(type) > 0;
+    if (!heard && !this.#audit) return true;
+    const event = make();
+    const recorded = this.#audit?.write(type, event) ?? true;
+    // An allowing decision that could not be recorded is about to become a denial.
+    const told =
+      recorded || type !== 'decision'
+        ? event
+        : { ...event, allowed: false, addresses: [], reason: 'the host cannot write its audit file' };
+    if (heard) queueMicrotask(() => EventEmitter.prototype.emit.call(this, type, told));
+    return recorded;
+  };
+}

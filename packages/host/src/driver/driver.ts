@@ -1,0 +1,109 @@
+/**
+ * The network, as the actors see it. `node-driver.ts` is the real one; tests put a double in its place.
+ * A driver decides nothing: it is given only addresses that have been checked, and never resolves a name.
+ * It never calls a sink or callback from inside one of its own methods.
+ */
+import type {
+  Endpoints,
+  LocalEnd,
+  Membership,
+  TcpOptions,
+  TlsOptions,
+  TlsSession,
+  UdpOptions,
+  UdpState,
+  WireError,
+} from '../../../protocol/src/index.js';
+
+export interface ConnectionSink {
+  /** How much the sink can use now. The driver sizes its reads by this, but may deliver somewhat more. */
+  readonly room: number;
+  /** `bytes` is valid only during the call. */
+  data(bytes: Uint8Array): void;
+  /** The peer sent FIN. */
+  end(): void;
+  /** The kernel took `count` of the queued bytes. */
+  written(count: number): void;
+  /** The last call. Without an error, both directions ended in order. Not called after `destroy`. */
+  closed(error?: WireError): void;
+}
+
+export type Secured = (session: TlsSession) => void;
+
+export interface Connection {
+  readonly endpoints: Endpoints;
+  /** Bytes that `write` accepted and the kernel has not. */
+  readonly queued: number;
+  /** Sets or replaces the sink. Nothing is read until `setReading`. */
+  start(sink: ConnectionSink): void;
+  setReading(reading: boolean): void;
+  /** Copies what it cannot send at once, and returns how much it did send. */
+  write(bytes: Uint8Array): number;
+  /** Sends FIN after what is queued. Safe to call twice. */
+  end(): void;
+  configure(options: TcpOptions): void;
+  destroy(reset?: boolean): void;
+}
+
+/**
+ * Begins a TLS handshake, once what is queued has left as plain text. No plain text is read from then on, and
+ * later writes wait until the peer is verified. A failure closes the connection, and its sink hears why.
+ */
+export type Securer = (connection: Connection, secured: Secured) => void;
+
+export interface DialRequest extends TcpOptions {
+  readonly address: string;
+  readonly port: number;
+  readonly localAddress?: string;
+  readonly localPort?: number;
+}
+
+export interface ListenRequest extends TcpOptions {
+  readonly address: string;
+  readonly port: number;
+  readonly backlog: number;
+  readonly ipv6Only: boolean;
+}
+
+export interface Listener {
+  readonly local: LocalEnd;
+  /** The port is free when this returns. */
+  close(): void;
+}
+
+export interface BindRequest {
+  readonly address: string;
+  readonly port: number;
+  readonly reuseAddress: boolean;
+  readonly ipv6Only: boolean;
+}
+
+export interface UdpSink {
+  datagram(payload: Uint8Array, address: string, port: number): void;
+  fault(error: WireError): void;
+}
+
+/** Its methods throw, or reject with, a `Failure`. */
+export interface UdpSocket {
+  readonly local: LocalEnd;
+  readonly status: UdpState;
+  /** `payload` must stay as it is until `done`. With no `to`, it goes to the peer. */
+  send(payload: Uint8Array, to: { address: string; port: number } | undefined, done: (error?: WireError) => void): void;
+  associate(peer: { address: string; port: number } | undefined): Promise<void>;
+  tune(options: UdpOptions): void;
+  membership(change: 'join' | 'leave', membership: Membership): void;
+  close(): void;
+}
+
+/** Its methods throw, or reject with, a `Failure`. */
+export interface Driver {
+  /** Returns a function that cancels the dial. `done` is not called after that. */
+  dial(request: DialRequest, done: (result: Connection | WireError) => void): () => void;
+  listen(request: ListenRequest, accept: (connection: Connection) => void): Promise<Listener>;
+  bind(request: BindRequest, sink: UdpSink): Promise<UdpSocket>;
+  /** `peer` is the name or address to verify, unless the options give a `servername`. */
+  tlsClient(options: TlsOptions, peer: string): Securer;
+  tlsServer(options: TlsOptions): Securer;
+  /** The IP addresses of this machine. */
+  interfaces(): readonly string[];
+}

@@ -1,0 +1,116 @@
+/** TLS over a connection that is already open, so that dialling, accepting and STARTTLS share one path. */
+import { isIP, type Socket } from 'node:net';
+import tls, { type SecureContext, type TLSSocket } from 'node:tls';
+import type { TlsOptions, TlsSession, WireError } from '../../../protocol/src/index.js';
+import { Failure } from '../errors.js';
+import { parseHost } from '../permissions/address.js';
+import type { Securer } from './driver.js';
+import { type Handshake, NodeConnection } from './node-connection.js';
+import { tlsCause, toTlsError } from './tls-errors.js';
+import { checkMaterial, unusable } from './tls-material.js';
+
+/** The protocol's bound on a certificate, less room for the rest of the message. */
+const MAX_CERTIFICATE_LENGTH = 200_000;
+
+function sessionOf(socket: TLSSocket): TlsSession {
+  const certificate = socket.getPeerX509Certificate()?.toString();
+  return {
+    version: socket.getProtocol() ?? 'unknown',
+    alpn: socket.alpnProtocol || undefined,
+    authorized: socket.authorized,
+    peerCertificate: certificate && certificate.length <= MAX_CERTIFICATE_LENGTH ? certificate : undefined,
+  };
+}
+
+function securer(handshake: Handshake): Securer {
+  return (connection, secured) => {
+    if (!(connection instanceof NodeConnection)) throw new TypeError('the connection is of another driver');
+    connection.secure(handshake, (socket) => secured(sessionOf(socket)));
+  };
+}
+
+function usable<Result>(make: () => Result): Result {
+  try {
+    return make();
+  } catch (error) {
+    throw error instanceof Failure ? error : unusable(`cert, key or ca is not usable: ${tlsCause(error)}`);
+  }
+}
+
+const keyOf = (socket: Socket): string => `${socket.remoteAddress} ${socket.remotePort} ${socket.localAddress}`;
+
+export class NodeTls {
+  private shared: SecureContext | undefined;
+
+  /** `extraRoots` are trusted on top of Node's own, by clients that bring no `ca`. */
+  constructor(private readonly extraRoots: readonly string[]) {}
+
+  client(options: TlsOptions, peer: string): Securer {
+    const named = parseHost(options.servername || peer);
+    if (named === undefined) throw unusable('servername is not a valid name');
+    const host = typeof named === 'string' ? named : named.text;
+    const secureContext = usable(() => this.clientContext(options));
+    return securer((socket, secured, failed) => {
+      const secure = tls.connect({
+        socket,
+        secureContext,
+        host,
+        servername: isIP(host) ? undefined : host,
+        ALPNProtocols: options.alpn,
+        rejectUnauthorized: options.rejectUnauthorized ?? true,
+      });
+      secure.on('error', (error) => failed(toTlsError(error)));
+      secure.once('secureConnect', () => secured(secure));
+    });
+  }
+
+  /** A `tls.Server` that never listens does the handshakes, because it is what verifies client certificates. */
+  server(options: TlsOptions): Securer {
+    if (options.cert === undefined) throw unusable('a TLS server needs cert and key');
+    const { requestCert = false, rejectUnauthorized = true, alpn } = options;
+    // Any public root would otherwise vouch for a client.
+    if (requestCert && rejectUnauthorized && options.ca === undefined)
+      throw unusable('requestCert needs ca, to verify clients with');
+    const server = usable(() =>
+      tls.createServer({
+        ...checkMaterial(options),
+        ALPNProtocols: alpn?.length ? alpn : undefined,
+        requestCert,
+        rejectUnauthorized: requestCert && rejectUnauthorized,
+      }),
+    );
+    const pending = new Map<string, (socket: TLSSocket) => void>();
+    let handshakes = 0;
+    let firstFailed: ((error: WireError) => void) | undefined;
+    server.on('secureConnection', (socket) => {
+      socket.on('error', () => {});
+      const secured = pending.get(keyOf(socket));
+      pending.delete(keyOf(socket));
+      if (secured) secured(socket);
+      else socket.destroy();
+    });
+    server.on('tlsClientError', (error, socket) => {
+      // A failed socket may have lost its addresses, so the cause can be told only where there was one handshake.
+      // That is STARTTLS. A listener reports no causes, and sees the connection close.
+      const { authorizationError: code } = socket;
+      firstFailed?.(toTlsError(code ? { code, message: code } : error));
+      socket.destroy();
+    });
+    return securer((socket, secured, failed) => {
+      firstFailed = ++handshakes === 1 ? failed : undefined;
+      const key = keyOf(socket);
+      pending.set(key, secured);
+      socket.once('close', () => pending.get(key) === secured && pending.delete(key));
+      server.emit('connection', socket);
+    });
+  }
+
+  private clientContext(options: TlsOptions): SecureContext {
+    const material = checkMaterial(options);
+    const ca = material.ca ?? (this.extraRoots.length > 0 ? [...tls.rootCertificates, ...this.extraRoots] : undefined);
+    if (material.ca !== undefined || material.cert !== undefined) return tls.createSecureContext({ ...material, ca });
+    // Reading the roots takes tens of milliseconds, so the usual context is made once.
+    this.shared ??= tls.createSecureContext({ ca });
+    return this.shared;
+  }
+}

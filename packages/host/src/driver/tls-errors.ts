@@ -1,0 +1,32 @@
+/** Sorts OpenSSL's many codes into the few of the error table. */
+import { type ErrorCode, isErrorCode, type WireError, wireError } from '../../../protocol/src/index.js';
+import { toWireError } from '../errors.js';
+
+/** The first match counts. */
+const KINDS: readonly (readonly [RegExp, ErrorCode])[] = [
+  [/UNABLE_TO_GET_ISSUER|CERT_UNTRUSTED|INVALID_CA/, 'UNABLE_TO_GET_ISSUER_CERT_LOCALLY'],
+  [/HOSTNAME_MISMATCH|CERT_ALTNAME/, 'ERR_TLS_CERT_ALTNAME_INVALID'],
+  [/KEY_USAGE|key usage/, 'INVALID_PURPOSE'],
+  [/too weak|TOO_WEAK|KEY_TOO_SMALL/, 'ERR_TLS_WEAK_SIGNATURE'],
+  [/CERTIFICATE_REQUIRED|DID_NOT_RETURN_A_CERTIFICATE|NO_CERTIFICATE/, 'ERR_TLS_NO_CERTIFICATE'],
+  [/UNSUPPORTED_CERTIFICATE|CERTIFICATE_TYPE/, 'ERR_TLS_CERTIFICATE_TYPE'],
+  [/PROTOCOL_VERSION|UNSUPPORTED_PROTOCOL|VERSION_TOO_|NO_PROTOCOLS/, 'ERR_TLS_VERSION'],
+  [/CERT|UNKNOWN_CA|UNSPECIFIED|PATH_LENGTH/, 'ERR_TLS_BAD_CERTIFICATE'],
+];
+
+/** OpenSSL's own words for the cause. Its full messages also hold the source paths of the host's build. */
+export function tlsCause(error: unknown): string {
+  const { reason, message } = Object(error);
+  const text = String(reason ?? message);
+  const packed = /error:[\dA-F]+:[^:]*:[^:]*:([^:\n]*)/.exec(text);
+  return (packed?.[1] ?? text.split(/[;\n]/)[0]).slice(0, 300);
+}
+
+export function toTlsError(error: unknown): WireError {
+  const code = String(Object(error).code);
+  if (/^E(?!RR_|PROTO$)[A-Z]+$/.test(code)) return toWireError(error);
+  const cause = tlsCause(error);
+  const text = `${code} ${cause} ${code === 'EPROTO' ? cause.toUpperCase().replaceAll(' ', '_') : ''}`;
+  const kind = isErrorCode(code) ? code : (KINDS.find(([pattern]) => pattern.test(text))?.[1] ?? 'ERR_TLS_PROTOCOL');
+  return wireError(kind, `${wireError(kind).message} (${cause})`);
+}

@@ -1,0 +1,103 @@
+/** What a broker tells its embedder. Everything here is plain data, and survives JSON and structured cloning. */
+import type { Operation } from '../../protocol/src/index.js';
+
+export interface AppIdentity {
+  /** Unique within the broker. */
+  readonly id: number;
+  /** From the manifest. Apps choose their names, so show it as text and trust it with nothing. */
+  readonly name: string;
+}
+
+export type SocketKind = 'tcp' | 'tls' | 'listener' | 'udp';
+
+export interface SocketAddresses {
+  readonly localAddress?: string;
+  readonly localPort?: number;
+  readonly remoteAddress?: string;
+  readonly remotePort?: number;
+}
+
+export interface DecisionEvent {
+  readonly app: AppIdentity;
+  /** The id, within its app, of the socket or request that asked. */
+  readonly socket: number;
+  readonly operation: Operation | 'lookup';
+  /** The name or address that was asked for. `*` is all interfaces. */
+  readonly host: string;
+  readonly port?: number;
+  /** The addresses that were allowed. Empty for a denial. */
+  readonly addresses: readonly string[];
+  readonly allowed: boolean;
+  /** The grant that allowed it, or the message of the denial. */
+  readonly reason: string;
+}
+
+export interface OpenEvent extends SocketAddresses {
+  readonly app: AppIdentity;
+  readonly socket: number;
+  readonly kind: SocketKind;
+}
+
+export interface CloseEvent extends OpenEvent {
+  readonly bytesSent: number;
+  readonly bytesReceived: number;
+  /** The code of the error that closed it, if one did. */
+  readonly error?: string;
+}
+
+/** Why a link ended. `reason` is `done`, `lost`, or the kind of protocol violation. */
+export interface LinkEnd {
+  readonly reason: string;
+  readonly message: string;
+}
+
+export interface AttachEvent {
+  readonly app: AppIdentity;
+}
+
+export interface DetachEvent extends AttachEvent, LinkEnd {}
+
+export interface BrokerEvents {
+  attach: [AttachEvent];
+  decision: [DecisionEvent];
+  open: [OpenEvent];
+  close: [CloseEvent];
+  detach: [DetachEvent];
+  /** The audit file could not be written. Nothing new is allowed until it can be again. */
+  auditError: [{ readonly message: string }];
+}
+
+export type AuditedEvent = Exclude<keyof BrokerEvents, 'auditError'>;
+
+/** Returns false if the event had to be recorded and could not be. `make` is called only if someone wants it. */
+export type Recorder = <Type extends AuditedEvent>(type: Type, make: () => BrokerEvents[Type][0]) => boolean;
+
+export interface SocketStats extends SocketAddresses {
+  readonly id: number;
+  readonly kind: SocketKind;
+  readonly state: 'opening' | 'open' | 'halfclosed' | 'suspended' | 'closing';
+  /** To and from the network. */
+  readonly bytesSent: number;
+  readonly bytesReceived: number;
+  /** Bytes that the host holds, in both directions; for a listener, the connections that wait. */
+  readonly buffered: number;
+  /** How much more the child may send, and how much more it has room for (connections, for a listener). */
+  readonly sendCredit: number;
+  readonly receiveCredit: number;
+  /** Datagrams that the child had no credit for, or connections beyond the backlog. */
+  readonly dropped: number;
+}
+
+export interface AppStats extends AppIdentity {
+  readonly sockets: readonly SocketStats[];
+  /** Quota slots in use. A cancelled lookup or prompt keeps its slot until it has ended. */
+  readonly quotaUsed: number;
+  /** Closed connections that still wait for their peer. */
+  readonly lingering: number;
+  /** Totals since the app was attached. */
+  readonly bytesSent: number;
+  readonly bytesReceived: number;
+  readonly dropped: number;
+  /** Bytes on their way to the child that it has not read. */
+  readonly linkBacklog: number;
+}

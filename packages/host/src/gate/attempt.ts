@@ -1,0 +1,28 @@
+import { Failure } from '../errors.js';
+import type { Grant } from '../permissions/grants.js';
+
+/** One operation on its way through the gate and the dial. */
+export class Attempt {
+  /** What the user allowed for this attempt alone. */
+  readonly once: Grant[] = [];
+  cancelled = false;
+  /** Stops the step that is running now. Each step sets it. */
+  onCancel: (() => void) | undefined;
+
+  /** `timeLeftMs` is what remains of the connect deadline. */
+  constructor(
+    readonly socket: number,
+    public timeLeftMs: number,
+  ) {}
+
+  cancel(): void {
+    if (this.cancelled) return;
+    this.cancelled = true;
+    this.onCancel?.();
+  }
+
+  /** Call after every `await`. */
+  throwIfCancelled(): void {
+    if (this.cancelled) throw new Failure('ECANCELED');
+  }
+}

@@ -1,0 +1,185 @@
+/**
+ * The way from what a child names to addresses that the host may use. Actors get addresses from nowhere else.
+ *
+ * A name is validated, judged, resolved once, and then each of its addresses is judged.
+ * The caller passes the result to `judge.confirm` right before it touches a socket.
+ */
+import type { FromChild, FromHost, Operation } from '../../../protocol/src/index.js';
+import type { Clock } from '../clock.js';
+import { Failure, toFailure } from '../errors.js';
+import {
+  type Address,
+  asDestination,
+  type Host,
+  isLocalhost,
+  LOOPBACK,
+  parseAddress,
+  parseHost,
+  WILDCARD,
+} from '../permissions/address.js';
+import type { Target } from '../permissions/grants.js';
+import { isLocalOperation } from '../permissions/rule.js';
+import type { Attempt } from './attempt.js';
+import type { Judge, Purpose } from './judge.js';
+import { type Resolver, resolveName } from './names.js';
+
+export type Family = 4 | 6 | undefined;
+export type Located = Target & { readonly address: Address };
+
+/** Addresses from `lookup` that are still known by their name. */
+const REMEMBERED_ADDRESSES = 1024;
+const MAX_LISTED_ADDRESSES = 256;
+
+export const located = (targets: readonly Target[]): Located[] =>
+  targets.filter((target): target is Located => !!target.address);
+
+function readHost(text: string, syscall: string): Host {
+  const host = parseHost(text);
+  if (host !== undefined) return host;
+  throw new Failure('EINVAL', `${JSON.stringify(text)} is not a valid name or IP address`, { syscall });
+}
+
+export function readAddress(text: string, syscall: string, family?: Family): Address {
+  const host = readHost(text, syscall);
+  if (typeof host !== 'string') return host;
+  if (isLocalhost(host)) return LOOPBACK[family ?? 4];
+  throw new Failure('EINVAL', `${JSON.stringify(text)} must be an IP address`, { syscall });
+}
+
+export class Gate {
+  /** Code that looks a name up and then dials the address holds a grant for the name only. */
+  private readonly names = new Map<string, string>();
+
+  constructor(
+    readonly judge: Judge,
+    private readonly resolver: Resolver,
+    private readonly clock: Clock,
+    private readonly interfaces: () => readonly string[],
+  ) {}
+
+  async destination(
+    operation: 'connect' | 'send',
+    { host: text, port, family }: { host: string; port?: number; family?: Family },
+    attempt: Attempt,
+    purpose: Purpose = 'use',
+  ): Promise<Target[]> {
+    if (port === 0) throw new Failure('EINVAL', 'port 0 is not a destination', { syscall: operation });
+    const host = readHost(text, operation);
+    let candidates = this.remoteCandidates(operation, host, port);
+    if (typeof host === 'string') {
+      if (!isLocalhost(host)) {
+        await this.judge.choose(candidates, attempt, purpose);
+        attempt.throwIfCancelled();
+        const addresses = await resolveName(this.resolver, this.clock, host, attempt);
+        attempt.throwIfCancelled();
+        candidates = addresses.map((address) => ({ operation, name: host, address, port }));
+      }
+      candidates = candidates.filter(({ address }) => !family || address?.family === family);
+      if (candidates.length === 0) throw toFailure({ code: 'ENOTFOUND' }, { syscall: 'getaddrinfo', address: host });
+    }
+    return this.judge.choose(candidates, attempt, purpose);
+  }
+
+  /** What a socket could be bound to, the best first. With no address: all interfaces, then single ones. */
+  localCandidates(
+    operation: 'listen' | 'bind',
+    { address: text, port, family, ipv6Only }: { address?: string; port?: number; family?: Family; ipv6Only?: boolean },
+  ): Located[] {
+    // Listing the interfaces takes several system calls, which a single address does not need.
+    let own: Address[] | undefined;
+    const ownAddresses = (): Address[] => (own ??= this.ownAddresses());
+    const target = (address: Address): Located => {
+      if (address.scope !== 'unspecified') return { operation, address, port };
+      const reaches = ownAddresses().filter(
+        (one) => one.family === address.family || (address.family === 6 && !ipv6Only),
+      );
+      return { operation, address, port, reaches };
+    };
+    if (text !== undefined) return [target(readAddress(text, operation, family))];
+    const wildcards = operation === 'listen' ? [WILDCARD[6], WILDCARD[4]] : [WILDCARD[4], WILDCARD[6]];
+    const named = this.judge.grants.granted.flatMap(({ operation: granted, rule: { host, text: rule } }) =>
+      granted === operation && host.kind === 'range' && !rule.includes('/') ? [host.base] : [],
+    );
+    const all = new Map([...wildcards, ...named, ...ownAddresses()].map((address) => [address.text, address]));
+    return [...all.values()].filter((address) => !family || address.family === family).map(target);
+  }
+
+  group(text: string): Located {
+    const address = readAddress(text, 'addMembership');
+    if (address.scope === 'multicast') return { operation: 'multicast', address };
+    throw new Failure('EINVAL', `${address.text} is not a multicast address`, { syscall: 'addMembership' });
+  }
+
+  /** Answers only for a name that some grant covers, and only with the addresses that one could allow. */
+  async lookup({ name, family }: FromChild<'lookup'>, attempt: Attempt): Promise<string[]> {
+    const host = readHost(name, 'getaddrinfo');
+    if (typeof host !== 'string') return [host.text];
+    // An app needs no grant to learn that localhost is loopback, and one that only listens asks that too.
+    if (isLocalhost(host)) return family ? [LOOPBACK[family].text] : [LOOPBACK[4].text, LOOPBACK[6].text];
+    const forUdp =
+      !this.judge.allows({ operation: 'connect', name: host }) && this.judge.allows({ operation: 'send', name: host });
+    const targets = await this.destination(forUdp ? 'send' : 'connect', { host, family }, attempt, 'lookup');
+    const addresses = located(this.judge.confirm(targets, attempt, 'lookup')).map(({ address }) => address.text);
+    for (const address of addresses) {
+      this.names.delete(address);
+      this.names.set(address, host);
+    }
+    for (const oldest of this.names.keys()) {
+      if (this.names.size <= REMEMBERED_ADDRESSES) break;
+      this.names.delete(oldest);
+    }
+    return addresses;
+  }
+
+  /** A query never resolves a name, so `granted` for a name leaves open what its addresses will need. */
+  async query(
+    { operation, host, port, prompt }: FromChild<'query'>,
+    attempt: Attempt,
+  ): Promise<FromHost<'permission'>['state']> {
+    const { judge } = this;
+    if (host === undefined && (port === undefined || !isLocalOperation(operation))) {
+      if (judge.grants.hasAny(operation, port)) return 'granted';
+      // There is nothing definite to ask the user.
+      return judge.canPrompt && !prompt ? 'prompt' : 'denied';
+    }
+    const candidates = this.queryCandidates(operation, host, port);
+    const state = judge.foresee(candidates);
+    if (state !== 'prompt' || !prompt) return state;
+    return judge.choose(candidates, attempt, 'request').then(
+      (targets) => (judge.confirm(targets, attempt, 'request').length > 0 ? 'granted' : 'denied'),
+      () => 'denied',
+    );
+  }
+
+  usableAddresses(operation: 'listen' | 'bind'): string[] {
+    const usable = this.ownAddresses().filter((address) => this.judge.allows({ operation, address }));
+    return usable.slice(0, MAX_LISTED_ADDRESSES).map(({ text }) => text);
+  }
+
+  private queryCandidates(operation: Operation, host: string | undefined, port: number | undefined): Target[] {
+    if (operation === 'listen' || operation === 'bind') return this.localCandidates(operation, { address: host, port });
+    if (operation === 'multicast') return [this.group(host ?? '')];
+    return this.remoteCandidates(operation, readHost(host ?? '', operation), port);
+  }
+
+  /** What can be judged without a resolver. */
+  private remoteCandidates(operation: 'connect' | 'send', host: Host, port: number | undefined): Target[] {
+    if (typeof host === 'string') {
+      const name = host;
+      return isLocalhost(name)
+        ? [LOOPBACK[4], LOOPBACK[6]].map((address) => ({ operation, name, address, port }))
+        : [{ operation, name, port }];
+    }
+    const target = { operation, address: asDestination(host), port };
+    const name = this.names.get(target.address.text);
+    return [name !== undefined && this.judge.allows({ ...target, name }) ? { ...target, name } : target];
+  }
+
+  /** Loopback comes first, so that a choice made for the app is the narrowest. */
+  private ownAddresses(): Address[] {
+    const addresses = this.interfaces().flatMap((text) => parseAddress(text) ?? []);
+    return addresses.sort(
+      (a, b) => Number(b.scope === 'loopback') - Number(a.scope === 'loopback') || a.family - b.family,
+    );
+  }
+}

@@ -1,0 +1,182 @@
+/** Settles a choice between targets for one app: by its grants, then by the user, and always on the record. */
+import { Failure } from '../errors.js';
+import type { AppIdentity, Recorder } from '../events.js';
+import type { CheckedManifest } from '../manifest/manifest.js';
+import {
+  describeAction,
+  describeLoss,
+  explainRefusal,
+  hostOf,
+  missingRule,
+  permissionFor,
+  type Refusal,
+  type Undecided,
+} from '../permissions/explain.js';
+import type { Grant, Grants, Target } from '../permissions/grants.js';
+import { parseRule } from '../permissions/rule.js';
+import type { Attempt } from './attempt.js';
+import type { Prompter } from './prompter.js';
+
+/**
+ * `use`: for an operation. `lookup`: for a name alone, which is never worth a prompt.
+ * `request`: the app asks ahead of time, so a "once" is kept for the operation that follows.
+ */
+export type Purpose = 'use' | 'lookup' | 'request';
+
+const SOURCES = { manifest: "the manifest's", host: "the host's", user: "the user's" } as const;
+const MAX_KEPT_ANSWERS = 256;
+
+export class Judge {
+  private readonly kept = new Set<string>();
+
+  constructor(
+    readonly grants: Grants,
+    private readonly app: AppIdentity,
+    private readonly manifest: CheckedManifest,
+    private readonly record: Recorder,
+    private readonly prompter: Prompter | undefined,
+  ) {}
+
+  get canPrompt(): boolean {
+    return this.prompter !== undefined && this.grants.type !== 'web';
+  }
+
+  allows(target: Target, attempt?: Attempt): boolean {
+    return this.grants.judge(target, attempt?.once).outcome === 'allowed';
+  }
+
+  /** What `choose` would do, without asking or recording. */
+  foresee(candidates: readonly Target[]): 'granted' | 'denied' | 'prompt' {
+    const verdicts = candidates.map((target) => ({ target, verdict: this.grants.judge(target) }));
+    const settled = verdicts.some(
+      ({ target, verdict }) =>
+        verdict.outcome === 'allowed' || (verdict.outcome === 'undecided' && this.kept.has(keyOf(target, verdict))),
+    );
+    if (settled) return 'granted';
+    return this.canPrompt && verdicts.some(({ verdict }) => verdict.outcome === 'undecided') ? 'prompt' : 'denied';
+  }
+
+  /** The candidates that are allowed: at least one, or it throws the denial. `candidates` must not be empty. */
+  async choose(candidates: readonly Target[], attempt: Attempt, purpose: Purpose): Promise<Target[]> {
+    let note: string | undefined;
+    // A name can take two questions: one about the name, and one about its private address.
+    for (let asked = 0; ; asked++) {
+      const allowed = candidates.filter((target) => this.allows(target, attempt));
+      if (allowed.length > 0) return allowed;
+      const [target, verdict] = this.bestRefusal(candidates, attempt);
+      if (verdict.outcome === 'denied' || !this.prompter || purpose === 'lookup' || note || asked === 2) {
+        throw this.refuse(target, verdict, attempt, purpose, note);
+      }
+      note = await this.ask(this.prompter, target, verdict, attempt, purpose);
+      attempt.throwIfCancelled();
+    }
+  }
+
+  /**
+   * The last step before a socket is touched, with no `await` between. It judges again, since a grant may have gone
+   * in the meantime, and records the decision. What cannot be recorded is denied.
+   */
+  confirm(targets: readonly Target[], attempt: Attempt, purpose: Purpose = 'use'): Target[] {
+    attempt.throwIfCancelled();
+    const allowed = targets.filter((target) => this.allows(target, attempt));
+    const verdict = this.grants.judge(allowed[0] ?? targets[0], attempt.once);
+    if (verdict.outcome !== 'allowed') throw this.refuse(targets[0], verdict, attempt, purpose);
+    const { source, rule } = verdict.grant;
+    this.admit(allowed, attempt, purpose, `${SOURCES[source]} rule "${rule.text}"`);
+    return allowed;
+  }
+
+  /** Records that `targets` are allowed for `reason`, or throws. */
+  admit(targets: readonly Target[], attempt: Attempt, purpose: Purpose, reason: string): void {
+    if (!this.decide(targets[0], attempt, purpose, targets, reason)) {
+      throw new Failure(
+        'ERR_ACCESS_DENIED',
+        `${describeAction(targets[0])} denied: the host cannot write its audit file`,
+      );
+    }
+  }
+
+  /** Throws if a deny rule touches `target`. For what needs no grant, or was granted before its port was known. */
+  refuseIfDenied(target: Target, attempt: Attempt): void {
+    const verdict = this.grants.judge(target);
+    if (verdict.outcome === 'denied') throw this.refuse(target, verdict, attempt, 'use');
+  }
+
+  /** Throws if `target`, which was allowed at `version` of the grants, has been denied or revoked since. */
+  refuseIfLost(version: number, target: Target, attempt: Attempt): void {
+    this.refuseIfDenied(target, attempt);
+    if (this.grants.revokedSince(version, target)) throw new Failure('ERR_ACCESS_DENIED', describeLoss(target));
+  }
+
+  /** Drops the answers that `request` kept. */
+  forget(): void {
+    this.kept.clear();
+  }
+
+  private bestRefusal(candidates: readonly Target[], attempt: Attempt): [Target, Refusal] {
+    const refusals = candidates.flatMap((target): [Target, Refusal][] => {
+      const verdict = this.grants.judge(target, attempt.once);
+      return verdict.outcome === 'allowed' ? [] : [[target, verdict]];
+    });
+    return refusals.find(([, verdict]) => verdict.outcome === 'undecided') ?? refusals[0];
+  }
+
+  /** Returns why not, or undefined for a yes. */
+  private async ask(
+    prompter: Prompter,
+    target: Target,
+    verdict: Undecided,
+    attempt: Attempt,
+    purpose: Purpose,
+  ): Promise<string | undefined> {
+    const { operation, port } = target;
+    const text = missingRule(target, verdict);
+    const key = keyOf(target, verdict);
+    const host = hostOf(target);
+    const address = target.name !== undefined && verdict.lacks === 'address' ? target.address?.text : undefined;
+    const description = this.manifest.permissions[permissionFor(target)]?.description;
+    const outcome = this.kept.delete(key)
+      ? 'once'
+      : await prompter.ask({ app: this.app, operation, host, port, address, rule: text, description });
+    if (typeof outcome !== 'string') return outcome.refused;
+    const grant: Grant = { operation, rule: parseRule(text, operation, 'prompt'), source: 'user' };
+    if (outcome === 'session') this.grants.grant(grant);
+    else attempt.once.push(grant);
+    if (outcome === 'once' && purpose === 'request' && this.kept.size < MAX_KEPT_ANSWERS) this.kept.add(key);
+    return undefined;
+  }
+
+  private refuse(target: Target, verdict: Refusal, attempt: Attempt, purpose: Purpose, note?: string): Failure {
+    const action = describeAction(target, purpose === 'lookup' ? 'lookup' : undefined);
+    const message = explainRefusal(action, target, verdict, note);
+    this.decide(target, attempt, purpose, [], message);
+    const syscall =
+      purpose === 'lookup' ? 'getaddrinfo' : target.operation === 'multicast' ? 'addMembership' : target.operation;
+    return new Failure('ERR_ACCESS_DENIED', message, {
+      syscall,
+      address: target.name ?? target.address?.text,
+      port: target.port,
+    });
+  }
+
+  private decide(
+    target: Target,
+    attempt: Attempt,
+    purpose: Purpose,
+    allowed: readonly Target[],
+    reason: string,
+  ): boolean {
+    return this.record('decision', () => ({
+      app: this.app,
+      socket: attempt.socket,
+      operation: purpose === 'lookup' ? 'lookup' : target.operation,
+      host: hostOf(target),
+      port: target.port,
+      addresses: allowed.flatMap(({ address }) => address?.text ?? []),
+      allowed: allowed.length > 0,
+      reason,
+    }));
+  }
+}
+
+const keyOf = (target: Target, verdict: Undecided): string => `${target.operation} ${missingRule(target, verdict)}`;

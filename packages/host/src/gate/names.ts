@@ -1,0 +1,77 @@
+/** Resolves names for one app, under the connect deadline. Only the gate calls it, after checking the name. */
+import { lookup } from 'node:dns/promises';
+import type { Clock } from '../clock.js';
+import { Failure, toFailure } from '../errors.js';
+import { type Address, asDestination, parseAddress } from '../permissions/address.js';
+import type { Attempt } from './attempt.js';
+
+/** Returns the IP addresses of `name`, the preferred one first. `signal` aborts when nobody waits any more. */
+export type Resolver = (
+  name: string,
+  options: { readonly signal: AbortSignal },
+) => PromiseLike<readonly (string | { address: string })[]> | readonly (string | { address: string })[];
+
+const MAX_ADDRESSES = 64;
+/** `getaddrinfo` cannot be cancelled and the process runs two at a time, so another app waits behind two at most. */
+const SYSTEM_LOOKUPS = 2;
+
+/** The system's resolver, with a queue of its own for each app. */
+export function systemResolver(): Resolver {
+  const waiting = new Set<() => void>();
+  let running = 0;
+  return async (name, { signal }) => {
+    if (running < SYSTEM_LOOKUPS) running++;
+    else {
+      await new Promise<void>((resolve, reject) => {
+        waiting.add(resolve);
+        signal.addEventListener('abort', () => waiting.delete(resolve) && reject(signal.reason));
+      });
+    }
+    try {
+      return await lookup(name, { all: true, verbatim: true });
+    } finally {
+      const [next] = waiting;
+      if (waiting.delete(next)) next();
+      else running--;
+    }
+  };
+}
+
+function readAnswer(answer: unknown): Address[] {
+  const found = new Map<string, Address>();
+  for (const entry of [answer].flat().slice(0, MAX_ADDRESSES)) {
+    const address = parseAddress(String(typeof entry === 'string' ? entry : Object(entry).address));
+    if (address) found.set(asDestination(address).text, asDestination(address));
+  }
+  return [...found.values()];
+}
+
+/** Settles when the resolver has, or at the deadline. Cancelling does not settle it: the quota slot waits for this. */
+export async function resolveName(
+  resolver: Resolver,
+  clock: Clock,
+  name: string,
+  attempt: Attempt,
+): Promise<Address[]> {
+  const place = { syscall: 'getaddrinfo', address: name };
+  const controller = new AbortController();
+  attempt.onCancel = () => controller.abort();
+  const began = clock.now();
+  let expire = (): void => {};
+  const timer = clock.after(attempt.timeLeftMs, () => expire());
+  try {
+    const answer = await new Promise((resolve, reject) => {
+      expire = () => {
+        reject(new Failure('ETIMEDOUT', `looking up ${name} timed out`, place));
+        controller.abort();
+      };
+      Promise.resolve(resolver(name, { signal: controller.signal })).then(resolve, reject);
+    });
+    return readAnswer(answer);
+  } catch (error) {
+    throw toFailure(Object(error).code || error instanceof Failure ? error : { code: 'ENOTFOUND' }, place);
+  } finally {
+    timer.cancel();
+    attempt.timeLeftMs -= clock.now() - began;
+  }
+}

@@ -1,0 +1,232 @@
+/**
+ * The host's end of one link: the handshake, the table of actors, and the one teardown path.
+ *
+ * Every frame is validated and run through its actor's state table before the actor sees it. Whatever is thrown
+ * while a child's frame is handled ends that link and nothing else.
+ */
+import {
+  ActorTable,
+  type ChildFrame,
+  type ChildMessage,
+  createTracer,
+  FEATURES,
+  type FromChild,
+  LINK_ID,
+  PROTOCOL_VERSION,
+  ProtocolError,
+  readChildMessage,
+  wireError,
+} from '../../../protocol/src/index.js';
+import type { Transport } from '../../../transport/src/index.js';
+import type { ParentActor } from '../actors/actor.js';
+import { ListenerActor } from '../actors/listener.js';
+import { RequestActor } from '../actors/request.js';
+import { StreamActor } from '../actors/stream.js';
+import { UdpActor } from '../actors/udp.js';
+import type { Timer } from '../clock.js';
+import type { AppStats, LinkEnd } from '../events.js';
+import { Inflow, TURN_WORK } from './inflow.js';
+import { Outflow, Pressure } from './outflow.js';
+import { Scope, type Services } from './scope.js';
+
+/** What frames are charged, in the units of `TURN_WORK`. A data frame or a datagram is a system call. */
+const WORK = { frame: 1, control: 4, write: 8, bytesPerUnit: 4096, socket: 50, tls: TURN_WORK };
+
+/** How long a child may leave the link stalled. */
+const STALL_MS = 30_000;
+
+const CONSTRUCTORS = ['connect', 'listen', 'bind', 'lookup', 'query', 'interfaces'] as const;
+type Constructing = FromChild<(typeof CONSTRUCTORS)[number]>;
+const constructs = (message: ChildMessage): message is Constructing =>
+  CONSTRUCTORS.some((type) => type === message.type);
+
+export class HostLink {
+  readonly closed: Promise<LinkEnd>;
+  private readonly actors = new ActorTable<ParentActor>();
+  private readonly outflow: Outflow;
+  private readonly inflow: Inflow;
+  private readonly scope: Scope;
+  private greeted = false;
+  private ended = false;
+  private lastPressure: number = Pressure.clear;
+  private stall: Timer | undefined;
+  private onClosed: (end: LinkEnd) => void = () => {};
+
+  constructor(
+    private readonly transport: Transport,
+    private readonly services: Services,
+    private readonly trace?: (line: string) => void,
+  ) {
+    const { clock, limits } = services;
+    this.closed = new Promise((resolve) => {
+      this.onClosed = resolve;
+    });
+    this.outflow = new Outflow(transport, clock, () => this.onPressure(), this.tracer('host '));
+    this.scope = new Scope(services, this.actors, this.outflow, (error) => this.fail(error));
+    this.inflow = new Inflow(
+      transport,
+      clock,
+      limits,
+      {
+        control: (id, value) => this.onControl(id, readChildMessage(value)),
+        data: (id, bytes) => {
+          // `starttls` must be read in the same turn as the reply before it, or the peer's hello could come between.
+          this.inflow.charge(WORK.write + bytes.length / WORK.bytesPerUnit, false);
+          this.actorFor(id, 'data')?.onData(bytes);
+        },
+        datagram: (id, datagram) => {
+          this.inflow.charge(WORK.write + datagram.payload.length / WORK.bytesPerUnit);
+          this.actorFor(id, 'datagram')?.onDatagram(datagram);
+        },
+        credit: (id, taken, window) => {
+          this.inflow.charge(WORK.frame);
+          this.actorFor(id, 'credit')?.onCredit(taken, window);
+        },
+        sync: (id) => {
+          this.inflow.charge(WORK.frame);
+          this.actorFor(id, 'sync')?.onSync();
+        },
+      },
+      { failed: (error) => this.fail(error), exhausted: () => this.end('lost', 'the link closed') },
+    );
+  }
+
+  start(): void {
+    const traceChild = this.tracer('child');
+    this.transport.start({
+      data: (bytes) => {
+        if (!this.ended) traceChild?.(bytes);
+        this.inflow.receive(bytes);
+      },
+      drained: () => this.outflow.review(),
+      invalid: (why) => this.fail(new ProtocolError('frame', why)),
+      closed: () => {
+        this.outflow.close();
+        this.inflow.drain();
+      },
+    });
+  }
+
+  close(): void {
+    this.end('done', 'the host closed the link');
+  }
+
+  /** Closes each socket that rests on something which `lost` picks out. */
+  withdraw(lost: Parameters<ParentActor['withdraw']>[0]): void {
+    for (const actor of [...this.actors.live.values()]) actor.withdraw(lost);
+  }
+
+  stats(): AppStats {
+    const sockets = [...this.actors.live.values()].flatMap((actor) => actor.stats() ?? []);
+    return { ...this.services.app, sockets, ...this.scope.stats(), linkBacklog: this.ended ? 0 : this.outflow.backlog };
+  }
+
+  private tracer(sender: string): ((bytes: Uint8Array) => void) | undefined {
+    const { trace } = this;
+    return trace && createTracer((line) => trace(`${sender} ${line}`));
+  }
+
+  private fail(error: unknown): void {
+    if (error instanceof ProtocolError) this.end(error.reason, error.message);
+    else this.end('internal', 'the host failed', { detail: error instanceof Error ? error.stack : String(error) });
+  }
+
+  /** The one teardown path. `detail` is for the embedder only. `byChild`: the child said bye, so its output counts. */
+  private end(reason: string, message: string, { detail = '', byChild = false } = {}): void {
+    if (this.ended) return;
+    this.ended = true;
+    this.inflow.stop();
+    this.stall?.cancel();
+    if (!byChild)
+      this.outflow.writer.control(LINK_ID, {
+        type: 'bye',
+        reason,
+        message: wireError('ERR_LINK_CLOSED', message).message,
+      });
+    this.outflow.close();
+    this.transport.close();
+    for (const actor of [...this.actors.live.values()]) actor.orphan(byChild);
+    this.scope.close();
+    const end = { reason, message: detail ? `${message}: ${detail}` : message };
+    this.services.record('detach', () => ({ app: this.services.app, ...end }));
+    this.onClosed(end);
+  }
+
+  private onPressure(): void {
+    const { pressure } = this.outflow;
+    const before = this.lastPressure;
+    this.lastPressure = pressure;
+    const overload = (): void => this.end('overload', 'the child does not read what the host sends');
+    this.inflow.hold(pressure >= Pressure.stalled);
+    this.stall?.cancel();
+    // Even at `over` the end waits for a timer, since an actor may be in the middle of a write.
+    if (pressure >= Pressure.stalled)
+      this.stall = this.services.clock.after(pressure === Pressure.over ? 0 : STALL_MS, overload);
+    if (pressure >= Pressure.full && before < Pressure.full) {
+      for (const actor of this.actors.live.values()) actor.pause();
+    } else if (pressure < before) {
+      this.scope.wakeWaiting();
+    }
+  }
+
+  private actorFor(id: number, frame: ChildFrame): ParentActor | undefined {
+    if (!this.greeted) throw new ProtocolError('state', 'the first frame must be hello');
+    const actor = this.actors.find(id);
+    actor?.wire.childSent(frame);
+    return actor;
+  }
+
+  private onControl(id: number, message: ChildMessage): void {
+    this.inflow.charge('tls' in message && message.tls ? WORK.tls : constructs(message) ? WORK.socket : WORK.control);
+    if (id === LINK_ID) this.onLinkMessage(message);
+    else if (this.greeted && constructs(message)) this.construct(id, message);
+    else this.actorFor(id, message.type)?.onMessage(message);
+    this.outflow.review();
+  }
+
+  private onLinkMessage(message: ChildMessage): void {
+    if (message.type === 'bye') {
+      const complaint = message.reason === 'done' ? '' : ` (${message.reason}: ${message.message ?? 'no cause given'})`;
+      this.end('done', `the child ended the link${complaint}`, { byChild: true });
+    } else if (message.type === 'hello' && !this.greeted) {
+      this.greet(message);
+    } else if (message.type === 'pong' && this.greeted) {
+      this.outflow.pong(message.nonce);
+    } else {
+      throw new ProtocolError(
+        'state',
+        this.greeted ? `${message.type} is not allowed on id 0` : 'the first frame must be hello',
+      );
+    }
+  }
+
+  private greet({ versions, window }: FromChild<'hello'>): void {
+    if (!versions.includes(PROTOCOL_VERSION)) {
+      throw new ProtocolError('version', `this host speaks version ${PROTOCOL_VERSION} only`);
+    }
+    this.greeted = true;
+    this.scope.childWindow = window;
+    this.outflow.writer.control(LINK_ID, {
+      type: 'hello',
+      version: PROTOCOL_VERSION,
+      features: Object.keys(FEATURES),
+      window: this.scope.pool.floor,
+      maxFrame: this.services.limits.frameBytes,
+    });
+  }
+
+  private construct(id: number, message: Constructing): void {
+    const { scope } = this;
+    this.actors.admitChildId(id);
+    if (!scope.hasSlot) {
+      const error = wireError(
+        'ERR_QUOTA_EXCEEDED',
+        `the app already holds ${this.services.limits.sockets} sockets, its limit`,
+      );
+      this.outflow.writer.control(id, { type: 'closed', error });
+    } else if (message.type === 'connect') StreamActor.dial(scope, id, message);
+    else if (message.type === 'listen') ListenerActor.open(scope, id, message);
+    else if (message.type === 'bind') UdpActor.open(scope, id, message);
+    else RequestActor.answer(scope, id, message);
+  }
+}

@@ -1,0 +1,127 @@
+/**
+ * What comes from one child, read at a pace that leaves other links their turn.
+ *
+ * Every frame is charged for. When a turn's work is used up, the rest waits in the inbox and the transport is paused.
+ * A port cannot be paused, so the inbox has a bound.
+ */
+import {
+  ByteQueue,
+  type FrameHandler,
+  type FrameLimits,
+  FrameReader,
+  ProtocolError,
+} from '../../../protocol/src/index.js';
+import type { Transport } from '../../../transport/src/index.js';
+import type { Clock } from '../clock.js';
+
+/** In units of about a microsecond of the host's time. */
+export const TURN_WORK = 2000;
+/** Room for control messages and headers, on top of the data that credit allows. */
+const INBOX_SLACK_BYTES = 16 * 1024 * 1024;
+const STEP_BYTES = 256 * 1024;
+
+export interface InflowEvents {
+  /** Reading threw. */
+  failed(error: unknown): void;
+  /** The transport has closed, and all that came before has been read. */
+  exhausted(): void;
+}
+
+export class Inflow {
+  private readonly reader: FrameReader;
+  private readonly inbox = new ByteQueue();
+  private work = 0;
+  private resting = false;
+  private held = false;
+  private paused = false;
+  private state: 'open' | 'draining' | 'stopped' = 'open';
+
+  constructor(
+    private readonly transport: Transport,
+    private readonly clock: Clock,
+    private readonly limits: FrameLimits & { bufferedBytes: number },
+    handler: FrameHandler,
+    private readonly events: InflowEvents,
+  ) {
+    this.reader = new FrameReader(handler, limits);
+  }
+
+  receive(bytes: Uint8Array): void {
+    if (this.state !== 'open') return;
+    const used = this.blocked || this.inbox.length > 0 ? 0 : this.read(bytes);
+    if (used === bytes.length || this.state !== 'open') return;
+    if (this.inbox.length > this.limits.bufferedBytes + INBOX_SLACK_BYTES) {
+      this.events.failed(new ProtocolError('overload', 'the child sends faster than the host will queue'));
+      return;
+    }
+    this.inbox.push(bytes.subarray(used));
+    this.setPaused(true);
+  }
+
+  /** With `mayRest` false, the next frame is still read in this turn, unless the work is far over. */
+  charge(work: number, mayRest = true): void {
+    this.work += work;
+    if (this.work < (mayRest ? TURN_WORK : 2 * TURN_WORK)) return;
+    this.reader.interrupt();
+    this.rest();
+  }
+
+  /** Stops reading frames until released. */
+  hold(held: boolean): void {
+    if (held === this.held) return;
+    this.held = held;
+    if (held) this.reader.interrupt();
+    else this.rest();
+  }
+
+  /** The transport has closed. */
+  drain(): void {
+    if (this.state !== 'open') return;
+    this.state = 'draining';
+    this.held = false;
+    if (this.inbox.length === 0) this.events.exhausted();
+    else this.rest();
+  }
+
+  stop(): void {
+    this.state = 'stopped';
+    this.reader.interrupt();
+    this.inbox.clear();
+  }
+
+  private get blocked(): boolean {
+    return this.resting || this.held || this.state === 'stopped';
+  }
+
+  private read(bytes: Uint8Array): number {
+    try {
+      return this.reader.read(bytes);
+    } catch (error) {
+      this.events.failed(error);
+      return bytes.length;
+    }
+  }
+
+  private rest(): void {
+    if (this.resting) return;
+    this.resting = true;
+    this.clock.soon(this.wake);
+  }
+
+  private readonly wake = (): void => {
+    this.resting = false;
+    this.work = 0;
+    while (this.inbox.length > 0 && !this.blocked) {
+      const used = this.read(this.inbox.peek(STEP_BYTES)[0]);
+      if (this.state !== 'stopped') this.inbox.consume(used);
+    }
+    if (this.inbox.length > 0) return;
+    if (this.state === 'draining') this.events.exhausted();
+    else if (this.state === 'open') this.setPaused(false);
+  };
+
+  private setPaused(paused: boolean): void {
+    if (paused !== this.paused) this.transport.setPaused?.(paused);
+    this.paused = paused;
+  }
+}

@@ -1,0 +1,104 @@
+/**
+ * Connections that their app has closed, until the peer has the tail.
+ *
+ * Closing a socket with unread input sends a reset, and the peer then loses what it has not read. So a graceful
+ * close flushes, sends FIN, and discards input until the peer's FIN or the deadline. It outlives the app's link.
+ */
+import type { Clock, Timer } from '../clock.js';
+import type { Connection, ConnectionSink } from '../driver/driver.js';
+import type { Limits } from '../limits.js';
+
+/** When the broker is closing: how long a peer must be silent before the kernel is left to deliver the rest. */
+const QUIET_MS = 500;
+
+export class Lingerer implements ConnectionSink {
+  readonly room = Number.POSITIVE_INFINITY;
+  private readonly deadline: Timer;
+  private quiet: Timer | undefined;
+  private heard = false;
+
+  constructor(
+    readonly connection: Connection,
+    private readonly clock: Clock,
+    lingerMs: number,
+    private readonly done: (lingerer: Lingerer) => void,
+  ) {
+    this.deadline = clock.after(lingerMs, () => this.closed());
+    connection.start(this);
+    connection.end();
+    connection.setReading(true);
+  }
+
+  data(): void {
+    this.heard = true;
+  }
+
+  end(): void {}
+
+  written(): void {
+    this.heard = true;
+  }
+
+  closed(): void {
+    this.deadline.cancel();
+    this.quiet?.cancel();
+    this.connection.destroy();
+    this.done(this);
+  }
+
+  hurry(): void {
+    this.heard = false;
+    this.quiet = this.clock.after(QUIET_MS, () =>
+      this.heard || this.connection.queued > 0 ? this.hurry() : this.closed(),
+    );
+  }
+}
+
+export class Lingerers {
+  /** With the output that each held when it began. */
+  private readonly all = new Map<Lingerer, number>();
+  private heldBytes = 0;
+  private emptied: (() => void) | undefined;
+
+  constructor(
+    private readonly clock: Clock,
+    private readonly limits: Limits,
+  ) {}
+
+  get size(): number {
+    return this.all.size;
+  }
+
+  /** `own` is the app's share, oldest first. An app that overfills it loses its own oldest. */
+  adopt(connection: Connection, own: Set<Lingerer>): void {
+    const { queued } = connection;
+    // Only a link that ends hands over output. One that did so again and again must not pile it up.
+    if (queued > 0 && this.heldBytes + queued > this.limits.bufferedBytes) {
+      connection.destroy(true);
+      return;
+    }
+    if (own.size >= this.limits.sockets) own.values().next().value?.closed();
+    const lingerer = new Lingerer(connection, this.clock, this.limits.lingerMs, (done) => {
+      own.delete(done);
+      this.heldBytes -= this.all.get(done) ?? 0;
+      this.all.delete(done);
+      if (this.all.size === 0) this.emptied?.();
+    });
+    own.add(lingerer);
+    this.all.set(lingerer, queued);
+    this.heldBytes += queued;
+  }
+
+  /** Resolves when none is left. Call it once, after the last link has ended. */
+  finish(): Promise<void> {
+    for (const lingerer of this.all.keys()) lingerer.hurry();
+    return new Promise((resolve) => {
+      this.emptied = resolve;
+      if (this.all.size === 0) resolve();
+    });
+  }
+
+  destroy(): void {
+    for (const lingerer of this.all.keys()) lingerer.closed();
+  }
+}

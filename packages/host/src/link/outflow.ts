@@ -1,0 +1,109 @@
+/**
+ * What goes to one child: the batch being filled, and how far behind the child is in reading.
+ *
+ * Credit bounds what an honest child is sent. A hostile one can grant any credit and read nothing, so the bytes
+ * on their way are bounded here too. Where the transport does not show its queue, the child has to echo values
+ * that it can learn only by reading.
+ */
+import { randomUUID } from 'node:crypto';
+import { Fifo, FrameWriter, LINK_ID, ProtocolError } from '../../../protocol/src/index.js';
+import type { Transport } from '../../../transport/src/index.js';
+import type { Clock } from '../clock.js';
+
+const MIB = 1024 * 1024;
+
+export const Pressure = {
+  clear: 0,
+  /** Sockets in bulk transfer pause, so that a small reply never queues behind much. */
+  busy: 1,
+  /** All sockets pause, listeners announce nothing and datagrams are dropped. */
+  full: 2,
+  /** Only replies to the child can have filled it this far, so the host stops reading from the child. */
+  stalled: 3,
+  /** The link ends. */
+  over: 4,
+} as const;
+
+/** The backlog at which each level from `busy` on begins. */
+const THRESHOLDS = [1 * MIB, 8 * MIB, 12 * MIB, 16 * MIB];
+const PING_EVERY_BYTES = 256 * 1024;
+
+export class Outflow {
+  readonly writer: FrameWriter;
+  pressure: number = Pressure.clear;
+  private sent = 0;
+  private echoed = 0;
+  private pinged = 0;
+  private readonly pings = new Fifo<{ nonce: string; position: number }>();
+  private flushPending = false;
+  private closed = false;
+
+  /** `changed` is called when `pressure` has, and never from inside a write. */
+  constructor(
+    private readonly transport: Transport,
+    private readonly clock: Clock,
+    private readonly changed: () => void,
+    private readonly trace: ((bytes: Uint8Array) => void) | undefined,
+  ) {
+    this.writer = new FrameWriter(
+      (batch) => this.send(batch),
+      () => this.flushSoon(),
+    );
+  }
+
+  get backlog(): number {
+    return this.transport.queued ?? this.sent - this.echoed;
+  }
+
+  /** Call after writing anything sizeable, and when the transport has drained. */
+  review(): void {
+    if (this.closed) return;
+    if (this.transport.queued === undefined && this.sent - this.pinged >= PING_EVERY_BYTES) this.ping();
+    const { backlog } = this;
+    let pressure = 0;
+    while (backlog >= THRESHOLDS[pressure]) pressure++;
+    if (pressure === this.pressure) return;
+    this.pressure = pressure;
+    this.changed();
+  }
+
+  pong(nonce: string): void {
+    const ping = this.pings.shift();
+    if (ping?.nonce !== nonce) throw new ProtocolError('credit', 'a pong that does not answer the oldest ping');
+    this.echoed = ping.position;
+    this.review();
+  }
+
+  /** Sends what is in the batch, and nothing after it. */
+  close(): void {
+    this.writer.flush();
+    this.closed = true;
+    this.pressure = Pressure.clear;
+  }
+
+  private ping(): void {
+    const nonce = randomUUID();
+    this.pinged = this.sent;
+    this.pings.push({ nonce, position: this.sent });
+    this.writer.control(LINK_ID, { type: 'ping', nonce });
+  }
+
+  private send(batch: Uint8Array): void {
+    if (this.closed) return;
+    this.sent += batch.length;
+    this.trace?.(batch);
+    this.transport.send(batch);
+  }
+
+  private flushSoon(): void {
+    if (this.flushPending) return;
+    this.flushPending = true;
+    this.clock.soon(this.runFlush);
+  }
+
+  private readonly runFlush = (): void => {
+    this.flushPending = false;
+    this.writer.flush();
+    this.review();
+  };
+}

@@ -1,0 +1,101 @@
+/** Reads manifests and app folders from disk. */
+import { readFileSync, realpathSync, type Stats, statSync } from 'node:fs';
+import { basename, dirname, isAbsolute, join, relative, sep } from 'node:path';
+import { ConfigError, fileCause } from '../errors.js';
+import { type GrantSummary, grantsFor, type Policy, readPolicy, summarize } from '../permissions/policy.js';
+import { type CheckedManifest, parseManifest } from './manifest.js';
+import { MAX_MANIFEST_BYTES } from './text.js';
+
+const MANIFEST_NAME = 'manifest.webapp';
+
+export interface AppFolder {
+  /** With symbolic links resolved, as is `entry`. */
+  readonly folder: string;
+  readonly manifest: CheckedManifest;
+  /** The file that `launch_path` names. It lies inside `folder`, but may not exist. */
+  readonly entry: string | undefined;
+  readonly warnings: readonly string[];
+}
+
+export function isInside(folder: string, path: string): boolean {
+  const way = relative(folder, path);
+  return way !== '..' && !way.startsWith(`..${sep}`) && !isAbsolute(way);
+}
+
+function attempt<Result>(path: string, step: (path: string) => Result): Result {
+  try {
+    return step(path);
+  } catch (error) {
+    throw new ConfigError(`${path}: ${fileCause(error)}`);
+  }
+}
+
+const stat = (path: string): Stats => attempt(path, (file) => statSync(file));
+
+function readManifestFile(file: string): ReturnType<typeof parseManifest> {
+  const stats = stat(file);
+  if (!stats.isFile()) throw new ConfigError(`${file}: it is not a file`);
+  if (stats.size > MAX_MANIFEST_BYTES) throw new ConfigError(`${file}: it is larger than ${MAX_MANIFEST_BYTES} bytes`);
+  return parseManifest(
+    attempt(file, (path) => readFileSync(path)),
+    file,
+  );
+}
+
+/** Reads and checks a manifest file. Throws a `ConfigError` that names the file, the place and the cause. */
+export function readManifest(file: string): CheckedManifest {
+  return readManifestFile(file).manifest;
+}
+
+/** `launch_path` is the path of a URL whose root is the folder, so it may carry escapes, a query and a fragment. */
+function findEntry(folder: string, launchPath: string, file: string): { entry: string; exists: boolean } {
+  const refuse = (why: string): never => {
+    throw new ConfigError(`${file}: launch_path ${JSON.stringify(launchPath.slice(0, 200))} ${why}`);
+  };
+  if (/^([a-z][a-z\d+.-]*:|[/\\]{2})/i.test(launchPath)) refuse("must be a path inside the app's folder");
+  const path = launchPath
+    .replace(/[?#].*/s, '')
+    .replace(/(%[\da-f]{2})+/gi, (escapes) => Buffer.from(escapes.replaceAll('%', ''), 'hex').toString())
+    .replaceAll('\\', '/');
+  if (path.includes('\0')) refuse('holds a NUL character');
+  const named = join(folder, path.endsWith('/') ? `${path}index.html` : path);
+  if (!isInside(folder, named)) refuse("leaves the app's folder");
+  let entry: string;
+  try {
+    entry = realpathSync(named);
+  } catch {
+    return { entry: named, exists: false };
+  }
+  if (!isInside(folder, entry)) refuse("leaves the app's folder through a symbolic link");
+  return { entry, exists: stat(entry).isFile() };
+}
+
+/** `path` is the folder, or the manifest in it. With `toRun`, `launch_path` must name a file. */
+export function readAppFolder(path: string, toRun: boolean): AppFolder {
+  const isFolder = stat(path).isDirectory();
+  if (!isFolder && !/\.(webapp|json)$/i.test(basename(path))) {
+    throw new ConfigError(`${path}: an app is a folder that holds ${MANIFEST_NAME}`);
+  }
+  const file = isFolder ? join(path, MANIFEST_NAME) : path;
+  const { manifest, warnings } = readManifestFile(file);
+  const folder = attempt(dirname(file), (given) => realpathSync(given));
+  const { launch_path: launchPath } = manifest;
+  const found = launchPath === undefined ? undefined : findEntry(folder, launchPath, file);
+  if (!found?.exists) {
+    const problem = found
+      ? `${file}: launch_path ${JSON.stringify(launchPath?.slice(0, 200))} names no file in the app's folder`
+      : `${file}: there is no "launch_path", so there is nothing to run`;
+    if (toRun) throw new ConfigError(problem);
+    warnings.push(problem);
+  }
+  return { folder, manifest, entry: found?.entry, warnings };
+}
+
+export type AppReport = AppFolder & GrantSummary;
+
+/** Checks an app without running it, and tells what it would be granted. Throws a `ConfigError` if it is invalid. */
+export function inspectApp(path: string, policy?: Policy): AppReport {
+  const app = readAppFolder(path, false);
+  const summary = summarize(grantsFor(app.manifest, [readPolicy(policy)]));
+  return { ...app, ...summary, warnings: [...app.warnings, ...summary.warnings] };
+}

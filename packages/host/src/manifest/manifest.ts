@@ -1,0 +1,169 @@
+/**
+ * Reads the fields of a manifest that concern sockets, and leaves the others alone.
+ *
+ * Letter case and stray spaces are forgiven. Whatever could be read in two ways is an error, above all inside a
+ * socket permission, where a key that went unread would leave no lists and so ask for everything.
+ */
+import type { Node } from 'jsonc-parser';
+import type { Operation } from '../../../protocol/src/index.js';
+import { ConfigError } from '../errors.js';
+import type { AppType } from '../permissions/grants.js';
+import { parseRule, type Rule } from '../permissions/rule.js';
+import { type ManifestTree, parseManifestTree } from './text.js';
+
+const LISTS = { 'tcp-socket': ['connect', 'listen'], 'udp-socket': ['send', 'bind', 'multicast'] } as const;
+const PERMISSIONS = ['tcp-socket', 'udp-socket'] as const;
+const FIELDS = ['name', 'type', 'launch_path', 'socket_globals', 'permissions'] as const;
+/** Every check walks the rules, so their number bounds its cost. */
+const MAX_RULES = 1024;
+const MAX_TEXT_LENGTH = 256;
+
+type SocketPermission<List extends string> = { description?: string } & { [Name in List]?: readonly string[] };
+
+/** `manifest.webapp`, as an object. Other fields and permissions are allowed, and ignored. */
+export interface Manifest {
+  name?: string;
+  type?: AppType | (string & {});
+  launch_path?: string;
+  socket_globals?: 'moz' | 'direct' | (string & {});
+  permissions?: {
+    'tcp-socket'?: SocketPermission<'connect' | 'listen'>;
+    'udp-socket'?: SocketPermission<'send' | 'bind' | 'multicast'>;
+    [other: string]: unknown;
+  };
+  [other: string]: unknown;
+}
+
+/** A manifest as an object, or the text or bytes of its file. */
+export type ManifestSource = Manifest | string | Uint8Array;
+
+/** A valid manifest in its one clean spelling, with every list written out. */
+export interface CheckedManifest extends Manifest {
+  name: string;
+  type: AppType;
+  socket_globals: 'moz' | 'direct';
+  permissions: NonNullable<Manifest['permissions']>;
+}
+
+const plain = (text: string): string => text.trim().toLowerCase();
+const letters = (text: string): string[] => [...text.toLowerCase().replace(/[^a-z]/g, '')];
+
+/** Whether one letter added, dropped, changed or swapped turns `key` into `known`, punctuation aside. */
+function resembles(key: string, known: string): boolean {
+  const [a, b] = [letters(key), letters(known)];
+  while (a.length > 0 && a[0] === b[0]) for (const word of [a, b]) word.shift();
+  while (a.length > 0 && a.at(-1) === b.at(-1)) for (const word of [a, b]) word.pop();
+  return (a.length <= 1 && b.length <= 1) || (a.length === 2 && b.join('') === a.reverse().join(''));
+}
+
+class Reader {
+  readonly warnings: string[] = [];
+
+  constructor(private readonly tree: ManifestTree) {}
+
+  manifest(): CheckedManifest {
+    const fields = this.members(this.tree.root, 'the manifest', FIELDS, 'ignore');
+    const permissions: CheckedManifest['permissions'] = {};
+    const listed = fields.get('permissions');
+    if (listed && listed.type !== 'null') {
+      for (const [name, node] of this.members(listed, '"permissions"', PERMISSIONS, 'ignore')) {
+        permissions[name] = this.permission(name, node);
+      }
+    }
+    const launchPath = this.text(fields.get('launch_path'), 'launch_path');
+    return {
+      name: this.text(fields.get('name'), 'name')?.slice(0, MAX_TEXT_LENGTH) || 'app',
+      type: this.choice(fields.get('type'), 'type', ['web', 'privileged', 'certified']),
+      ...(launchPath ? { launch_path: launchPath } : {}),
+      socket_globals: this.choice(fields.get('socket_globals'), 'socket_globals', ['moz', 'direct']),
+      permissions,
+    };
+  }
+
+  private permission(name: keyof typeof LISTS, node: Node): SocketPermission<Operation> {
+    // Firefox OS gave every permission an optional `access`, which meant nothing for sockets.
+    const members = this.members(node, `"${name}"`, [...LISTS[name], 'description', 'access'], 'refuse');
+    this.text(members.get('access'), 'access');
+    const description = this.text(members.get('description'), 'description')?.slice(0, MAX_TEXT_LENGTH);
+    const permission: SocketPermission<Operation> = description ? { description } : {};
+    const asksForAll = LISTS[name].every((list) => !members.has(list));
+    for (const list of LISTS[name]) {
+      const rules = members.get(list);
+      permission[list] = rules ? this.rules(rules, name, list) : asksForAll ? [list === 'multicast' ? '*' : '*:*'] : [];
+    }
+    return permission;
+  }
+
+  private rules(node: Node, permission: string, list: Operation): string[] {
+    const items =
+      node.type === 'array' ? (node.children ?? []) : this.fail(node, `"${list}" must be an array of rules`);
+    if (items.length > MAX_RULES) this.fail(node, `"${list}" has more than ${MAX_RULES} rules`);
+    return items.map((item) => {
+      try {
+        return parseRule(item.value, list, `${permission}.${list}`).text;
+      } catch (error) {
+        throw error instanceof ConfigError ? this.fail(item, error.message) : error;
+      }
+    });
+  }
+
+  private members<Key extends string>(
+    node: Node,
+    owner: string,
+    known: readonly Key[],
+    others: 'ignore' | 'refuse',
+  ): Map<Key, Node> {
+    if (node.type !== 'object') this.fail(node, `${owner} must be an object`);
+    const found = new Map<Key, Node>();
+    for (const [keyNode, value] of (node.children ?? []).map((property) => property.children ?? [])) {
+      const spelt = String(keyNode.value).slice(0, MAX_TEXT_LENGTH);
+      const key = known.find((name) => name === plain(keyNode.value));
+      if (key !== undefined) {
+        if (found.has(key)) this.fail(keyNode, `"${key}" appears twice in ${owner}`);
+        found.set(key, value);
+        continue;
+      }
+      const meant = known.find((name) => resembles(spelt, name));
+      const problem = `unknown key ${JSON.stringify(spelt)} in ${owner}`;
+      if (others === 'refuse')
+        this.fail(keyNode, `${problem}; ${meant ? `did you mean "${meant}"?` : `it takes ${known.join(', ')}`}`);
+      if (meant && this.warnings.length < 16) {
+        this.warnings.push(`${this.tree.where(keyNode)}: ${problem} is ignored; did you mean "${meant}"?`);
+      }
+    }
+    return found;
+  }
+
+  private text(node: Node | undefined, name: string): string | undefined {
+    if (!node || node.type === 'null') return undefined;
+    return node.type === 'string' ? String(node.value).trim() : this.fail(node, `"${name}" must be a string`);
+  }
+
+  /** The first of `values` is the default. */
+  private choice<const Value extends string>(node: Node | undefined, name: string, values: readonly Value[]): Value {
+    const text = this.text(node, name);
+    if (!node || text === undefined) return values[0];
+    const shown = JSON.stringify(text.slice(0, MAX_TEXT_LENGTH));
+    return (
+      values.find((value) => value === plain(text)) ??
+      this.fail(node, `"${name}" must be one of ${values.join(', ')}, not ${shown}`)
+    );
+  }
+
+  private fail(node: Node, problem: string): never {
+    throw new ConfigError(`${this.tree.where(node)}: ${problem}`);
+  }
+}
+
+/** Throws a `ConfigError` that names `file`, the place and the cause. */
+export function parseManifest(source: unknown, file = 'manifest'): { manifest: CheckedManifest; warnings: string[] } {
+  const reader = new Reader(parseManifestTree(source, file));
+  return { manifest: reader.manifest(), warnings: reader.warnings };
+}
+
+export function requestedRules({ permissions }: CheckedManifest): { operation: Operation; rule: Rule }[] {
+  const lists = { ...permissions['tcp-socket'], ...permissions['udp-socket'] };
+  return PERMISSIONS.flatMap((name) => [...LISTS[name]]).flatMap((operation) =>
+    (lists[operation] ?? []).map((text) => ({ operation, rule: parseRule(text, operation, 'manifest') })),
+  );
+}

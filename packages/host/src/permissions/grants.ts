@@ -1,0 +1,144 @@
+/**
+ * The permission checker: what one app may do. It is pure, with no I/O and no clock.
+ *
+ * - A deny rule beats everything.
+ * - Otherwise a grant must cover the target, and must be newer than every revocation that touches it.
+ * - A name needs a grant of its own. Its address needs a second one unless it is public.
+ * - What is neither denied nor granted is `undecided`, which only the user can turn into a yes.
+ */
+import type { Operation } from '../../../protocol/src/index.js';
+import { type Address, isLocalhost } from './address.js';
+import { coversAddress, coversName, coversPort, FIRST_HIGH_PORT, isLocalOperation, type Rule } from './rule.js';
+
+export type AppType = 'web' | 'privileged' | 'certified';
+export type GrantSource = 'manifest' | 'host' | 'user';
+
+export interface Grant {
+  readonly operation: Operation;
+  readonly rule: Rule;
+  readonly source: GrantSource;
+}
+
+/** A thing to judge. Without `address`, the question is whether `name` may be resolved; without `port`, any port. */
+export interface Target {
+  readonly operation: Operation;
+  readonly name?: string;
+  readonly address?: Address;
+  readonly port?: number;
+  /** For a socket on all interfaces: the addresses that it would be reachable at. */
+  readonly reaches?: readonly Address[];
+}
+
+export type Verdict =
+  | { readonly outcome: 'allowed'; readonly grant: Grant }
+  | { readonly outcome: 'denied'; readonly rule: Rule | 'web' }
+  /** `lacks` says which part has no grant. `lowPort`: the manifest would cover it, were the app certified. */
+  | { readonly outcome: 'undecided'; readonly lacks: 'name' | 'address'; readonly lowPort: boolean };
+
+type Numbered<Entry> = Entry & { readonly serial: number };
+
+/** Whether a rule that takes away, a denial or a revocation, touches any part of `target`. */
+export function touches(rule: Rule, { operation, name, address, port, reaches }: Target): boolean {
+  // Where the port is not known yet, only a rule for all ports is sure to apply. The real one is checked later.
+  const allPorts = rule.low <= 1 && rule.high === 65535;
+  if (!allPorts && !(port !== undefined && port >= rule.low && port <= rule.high)) return false;
+  if (name !== undefined && coversName(rule, name)) return true;
+  if (!address) return false;
+  const local = isLocalOperation(operation);
+  return [address, address.embedded, ...(reaches ?? [])].some((one) => one && coversAddress(rule, one, local));
+}
+
+export class Grants {
+  /** Goes up with every change, so that callers know when a verdict is stale. */
+  version = 0;
+  private grants: Numbered<Grant>[] = [];
+  private revocations: Numbered<{ operation: Operation; rule: Rule }>[] = [];
+  private readonly denials: Rule[] = [];
+
+  constructor(readonly type: AppType) {}
+
+  get granted(): readonly Grant[] {
+    return this.type === 'web' ? [] : this.grants;
+  }
+
+  get denied(): readonly Rule[] {
+    return this.denials;
+  }
+
+  grant(grant: Grant): void {
+    const same = (old: Grant): boolean =>
+      old.operation === grant.operation && old.rule.text === grant.rule.text && old.source === grant.source;
+    this.grants = [...this.grants.filter((old) => !same(old)), { ...grant, serial: ++this.version }];
+  }
+
+  /** Takes away what `rule` covers, whichever grant gave it. A later grant can give it back. */
+  revoke(operation: Operation, rule: Rule): void {
+    const other = (old: { operation: Operation; rule: Rule }): boolean =>
+      old.operation !== operation || old.rule.text !== rule.text;
+    this.grants = this.grants.filter(other);
+    this.revocations = [...this.revocations.filter(other), { operation, rule, serial: ++this.version }];
+  }
+
+  deny(rule: Rule): void {
+    this.denials.push(rule);
+    this.version++;
+  }
+
+  /** `extra` are grants for this one question: the user's "once". */
+  judge(target: Target, extra: readonly Grant[] = []): Verdict {
+    if (this.type === 'web') return { outcome: 'denied', rule: 'web' };
+    const denial = this.denials.find((rule) => touches(rule, target));
+    if (denial) return { outcome: 'denied', rule: denial };
+
+    const { operation, port } = target;
+    const revoked = this.lastRevoked(target);
+    const relevant = [...this.grants.filter(({ serial }) => serial > revoked), ...extra].filter(
+      (grant) => grant.operation === operation && coversPort(grant.rule, port),
+    );
+    const usable = relevant.filter((grant) => !this.barredByLowPort(grant, port));
+    const found = find(usable, target);
+    if (typeof found !== 'string') return { outcome: 'allowed', grant: found };
+    return { outcome: 'undecided', lacks: found, lowPort: find(relevant, target) !== found };
+  }
+
+  /** Whether a socket that was allowed `target` at `version` has lost it since. */
+  revokedSince(version: number, target: Target): boolean {
+    return this.lastRevoked(target) > version;
+  }
+
+  /** Whether some operation of this kind could be allowed without asking. */
+  hasAny(operation: Operation, port?: number): boolean {
+    return this.granted.some(
+      (grant) => grant.operation === operation && coversPort(grant.rule, port) && !this.barredByLowPort(grant, port),
+    );
+  }
+
+  /** With no `port`: whether every port of the grant is barred. */
+  barredByLowPort({ source, rule }: Grant, port: number | undefined): boolean {
+    const highest = port ?? rule.high;
+    return source === 'manifest' && this.type !== 'certified' && highest > 0 && highest < FIRST_HIGH_PORT;
+  }
+
+  private lastRevoked(target: Target): number {
+    return (
+      this.revocations.findLast(({ operation, rule }) => operation === target.operation && touches(rule, target))
+        ?.serial ?? 0
+    );
+  }
+}
+
+/** The grant that allows `target`, or the part of it that has none. */
+function find(grants: readonly Grant[], { operation, name, address }: Target): Grant | 'name' | 'address' {
+  const byName = name === undefined ? undefined : grants.find(({ rule }) => coversName(rule, name));
+  if (name !== undefined && !isLocalhost(name)) {
+    if (!byName) return 'name';
+    if (!address || address.scope === 'public') return byName;
+  }
+  if (!address) return byName ?? 'name';
+  const local = isLocalOperation(operation);
+  const byAddress = grants.find(
+    ({ rule }) =>
+      coversAddress(rule, address, local) && (local || rule.host.kind !== 'any' || address.scope !== 'link-local'),
+  );
+  return byAddress ?? 'address';
+}

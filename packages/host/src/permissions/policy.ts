@@ -1,0 +1,94 @@
+/** The manifest asks and the host grants: this joins the two into one app's `Grants`. */
+import { OPERATIONS, type Operation } from '../../../protocol/src/index.js';
+import { ConfigError, checkKeys } from '../errors.js';
+import { type CheckedManifest, requestedRules } from '../manifest/manifest.js';
+import { type Grant, type GrantSource, Grants } from './grants.js';
+import { FIRST_HIGH_PORT, parseRule, type Rule } from './rule.js';
+
+/** The host's own rules. They add to what the manifest lists, and may cover ports below 1024. */
+export interface Policy {
+  connect?: readonly string[];
+  listen?: readonly string[];
+  send?: readonly string[];
+  bind?: readonly string[];
+  multicast?: readonly string[];
+  /** Refused for every operation, whatever else allows it, and with no prompt. */
+  deny?: readonly string[];
+  /** Vouches for an app whose manifest has the type `certified`. */
+  certified?: boolean;
+}
+
+export interface CheckedPolicy {
+  readonly grants: readonly Grant[];
+  readonly deny: readonly Rule[];
+  readonly certified: boolean | undefined;
+}
+
+/** What an app holds, for people. */
+export interface GrantSummary {
+  readonly granted: readonly {
+    readonly operation: Operation;
+    readonly rule: string;
+    readonly source: GrantSource;
+    /** False where the rule lists ports below 1024 that the app does not get. */
+    readonly whole: boolean;
+  }[];
+  readonly denied: readonly string[];
+  /** What was asked for and not granted, with the reason. */
+  readonly warnings: readonly string[];
+}
+
+export function readPolicy(policy: Policy = {}): CheckedPolicy {
+  checkKeys('policy', policy, [...OPERATIONS, 'deny', 'certified']);
+  const rules = (use: Operation | 'deny'): Rule[] => {
+    const list = policy[use] ?? [];
+    if (!Array.isArray(list)) throw new ConfigError(`policy.${use} must be an array of rules`);
+    return list.map((text) => parseRule(text, use, `policy.${use}`));
+  };
+  const { certified } = policy;
+  if (certified !== undefined && typeof certified !== 'boolean')
+    throw new ConfigError('policy.certified must be a boolean');
+  const grants = OPERATIONS.flatMap((operation) =>
+    rules(operation).map((rule): Grant => ({ operation, rule, source: 'host' })),
+  );
+  return { grants, deny: rules('deny'), certified };
+}
+
+/** The rules of all `policies` add up. On `certified`, the last one that speaks decides. */
+export function grantsFor(manifest: CheckedManifest, policies: readonly CheckedPolicy[]): Grants {
+  if (manifest.type === 'certified' && !policies.findLast(({ certified }) => certified !== undefined)?.certified) {
+    throw new ConfigError(
+      `the app "${manifest.name}" has the type "certified", which counts only where the host vouches for it: pass --certified (policy.certified)`,
+    );
+  }
+  const grants = new Grants(manifest.type);
+  for (const { operation, rule } of requestedRules(manifest)) grants.grant({ operation, rule, source: 'manifest' });
+  for (const policy of policies) {
+    for (const grant of policy.grants) grants.grant(grant);
+    for (const rule of policy.deny) grants.deny(rule);
+  }
+  return grants;
+}
+
+export function summarize(grants: Grants): GrantSummary {
+  const barred = grants.granted.filter((grant) => grants.barredByLowPort(grant, undefined));
+  const warnings = barred.map(
+    ({ operation, rule }) =>
+      `${operation} ${rule.text} is not granted: ports below ${FIRST_HIGH_PORT} are for certified apps (--allow-${operation} grants it)`,
+  );
+  if (grants.type === 'web') warnings.push('an app of the type "web" gets no sockets: set "type": "privileged"');
+  return {
+    granted: grants.granted
+      .filter((grant) => !barred.includes(grant))
+      .map((grant) => ({
+        operation: grant.operation,
+        rule: grant.rule.text,
+        source: grant.source,
+        whole:
+          grant.operation === 'multicast' ||
+          !grants.barredByLowPort(grant, Math.min(grant.rule.high, grant.rule.low || 1)),
+      })),
+    denied: grants.denied.map(({ text }) => text),
+    warnings,
+  };
+}

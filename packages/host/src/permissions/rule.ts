@@ -1,0 +1,136 @@
+/** The rule language: `host:port`. A multicast rule is a host alone. */
+import type { Operation } from '../../../protocol/src/index.js';
+import { ConfigError } from '../errors.js';
+import { type Address, asDestination, inRange, isLocalhost, parseAddress, parseHost } from './address.js';
+
+export type HostPattern =
+  | { readonly kind: 'any' }
+  | { readonly kind: 'loopback' }
+  | { readonly kind: 'name'; readonly name: string }
+  | { readonly kind: 'subdomains'; readonly suffix: string }
+  | { readonly kind: 'range'; readonly base: Address; readonly bits: number };
+
+export interface Rule {
+  /** The canonical spelling. */
+  readonly text: string;
+  readonly host: HostPattern;
+  readonly low: number;
+  readonly high: number;
+}
+
+export const FIRST_HIGH_PORT = 1024;
+const LAST_PORT = 65535;
+const MAX_RULE_LENGTH = 300;
+
+export const isLocalOperation = (operation: Operation): boolean => operation === 'listen' || operation === 'bind';
+const fullBits = (address: Address): number => (address.family === 4 ? 32 : 128);
+
+class Malformed extends Error {}
+
+function readRange(text: string, bitsText: string): HostPattern {
+  const base = parseAddress(text);
+  // `10.1/16` would be read as 10.0.0.1/16, which is not what it looks like.
+  if (!base || (!text.includes(':') && base.text !== text)) throw new Malformed(`"${text}" is not a plain IP address`);
+  const mapped = base.family === 4 && text.includes(':');
+  const bits = /^\d{1,3}$/.test(bitsText) ? Number(bitsText) - (mapped ? 96 : 0) : -1;
+  if (bits < 0 || bits > fullBits(base)) {
+    throw new Malformed(`the prefix length must be from ${mapped ? '96 to 128' : `0 to ${fullBits(base)}`}`);
+  }
+  return { kind: 'range', base, bits };
+}
+
+function readHost(text: string): HostPattern {
+  if (text === '*') return { kind: 'any' };
+  const cidr = /^\[?([^[\]/]+)\]?\/([^[\]/]*)\]?$/.exec(text);
+  if (cidr) return readRange(cidr[1], cidr[2]);
+  const wild = text.startsWith('*.');
+  if (text.includes('*', wild ? 1 : 0)) throw new Malformed('"*" stands alone, or begins "*.domain"');
+  if (text.includes('%')) throw new Malformed('a rule cannot name a zone');
+  const host = parseHost(wild ? text.slice(2) : text);
+  if (host === undefined) throw new Malformed(`"${text}" is not a name, an IP address or a CIDR range`);
+  if (typeof host !== 'string') {
+    if (wild) throw new Malformed('"*." goes before a domain; for addresses use a CIDR range');
+    return { kind: 'range', base: host, bits: fullBits(host) };
+  }
+  if (wild) return { kind: 'subdomains', suffix: `.${host}` };
+  return host === 'localhost' ? { kind: 'loopback' } : { kind: 'name', name: host };
+}
+
+function readPorts(text: string): [low: number, high: number] {
+  if (text === '*') return [0, LAST_PORT];
+  const match = /^(\d{1,5})(?:-(\d{1,5}))?$/.exec(text);
+  const [low, high] = [Number(match?.[1]), Number(match?.[2] ?? match?.[1])];
+  if (!(low <= LAST_PORT && high <= LAST_PORT)) {
+    throw new Malformed(`the port must be a number up to ${LAST_PORT}, a range such as 5000-5100, or *`);
+  }
+  if (low > high) throw new Malformed('the port range runs backwards');
+  return [low, high];
+}
+
+function hostText(host: HostPattern): string {
+  if (host.kind === 'any') return '*';
+  if (host.kind === 'loopback') return 'localhost';
+  if (host.kind === 'name') return host.name;
+  if (host.kind === 'subdomains') return `*${host.suffix}`;
+  return host.bits === fullBits(host.base) ? host.base.text : `${host.base.text}/${host.bits}`;
+}
+
+function readRule(text: string, use: Operation | 'deny'): Rule {
+  if (text.length > MAX_RULE_LENGTH) throw new Malformed(`it is longer than ${MAX_RULE_LENGTH} characters`);
+  const tight = text.trim().replace(/\s*([:/[\]])\s*|(?<=\d)\s*(-)\s*(?=\d+$)/g, '$1$2');
+  if (use === 'multicast') {
+    const host = /^[^:]*:[^:]*$|\]:/.test(tight) ? undefined : readHost(tight);
+    if (host?.kind !== 'any' && !(host?.kind === 'range' && host.base.scope === 'multicast')) {
+      throw new Malformed('a multicast rule is a group address, a CIDR range of them or *, with no port');
+    }
+    return { text: hostText(host), host, low: 0, high: LAST_PORT };
+  }
+  if (tight.includes('://')) throw new Malformed('a rule is host:port, not a URL');
+  const colon = tight.lastIndexOf(':');
+  if (colon <= 0 || colon < tight.lastIndexOf(']'))
+    throw new Malformed('a rule is host:port; use * for any host or port');
+  const hostPart = tight.slice(0, colon);
+  if (hostPart.includes(':') && !hostPart.startsWith('[')) {
+    throw new Malformed('an IPv6 address goes in brackets, as in [::1]:8080');
+  }
+  const host = readHost(hostPart);
+  if (use !== 'deny' && isLocalOperation(use) && (host.kind === 'name' || host.kind === 'subdomains')) {
+    throw new Malformed(`a ${use} rule takes a local address, a CIDR range, localhost or *, not a name`);
+  }
+  const [low, high] = readPorts(tight.slice(colon + 1));
+  const ports = low === 0 && high === LAST_PORT ? '*' : low === high ? `${low}` : `${low}-${high}`;
+  const shown = hostText(host);
+  return { text: `${shown.includes(':') ? `[${shown}]` : shown}:${ports}`, host, low, high };
+}
+
+/** Throws a `ConfigError` that begins with `where`, and names the rule and its fault. */
+export function parseRule(text: unknown, use: Operation | 'deny', where: string): Rule {
+  if (typeof text !== 'string') throw new ConfigError(`${where}: a rule must be a string`);
+  try {
+    return readRule(text, use);
+  } catch (error) {
+    if (!(error instanceof Malformed)) throw error;
+    throw new ConfigError(`${where}: bad rule ${JSON.stringify(text.slice(0, MAX_RULE_LENGTH))}: ${error.message}`);
+  }
+}
+
+/** Port 0 asks the system to choose, and it may choose any high port. With no `port`, any will do. */
+export function coversPort({ low, high }: Rule, port: number | undefined): boolean {
+  if (port === undefined) return true;
+  return (port >= low && port <= high) || (port === 0 && low <= FIRST_HIGH_PORT && high === LAST_PORT);
+}
+
+export function coversName({ host }: Rule, name: string): boolean {
+  if (host.kind === 'name') return host.name === name;
+  if (host.kind === 'subdomains') return name.endsWith(host.suffix);
+  return host.kind === 'any' || (host.kind === 'loopback' && isLocalhost(name));
+}
+
+/** `local`: the address is one to listen on, where a rule for all interfaces covers each of them. */
+export function coversAddress({ host }: Rule, address: Address, local: boolean): boolean {
+  if (host.kind === 'loopback') return address.scope === 'loopback';
+  if (host.kind !== 'range') return host.kind === 'any';
+  const { base, bits } = host;
+  if (bits < fullBits(base) || base.scope !== 'unspecified') return inRange(address.ip, base.ip, bits);
+  return local ? base.family >= address.family : asDestination(base).text === address.text;
+}
