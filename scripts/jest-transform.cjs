@@ -1,4 +1,5 @@
 // TypeScript 7 has no JavaScript API for ts-jest to call, so esbuild strips the types.
+const { pathToFileURL } = require('node:url');
 const { transformSync } = require('esbuild');
 
 module.exports = {
@@ -10,5 +11,6 @@ module.exports = {
       target: 'node20',
       sourcemap: 'inline',
       supported: { 'dynamic-import': false },
+      define: { 'import.meta.url': JSON.stringify(pathToFileURL(sourcefile).href) },
     }),
 };

@@ -1,0 +1,144 @@
+/** The commands and flags, as tables that both the parser and the help read. */
+import { parseArgs } from 'node:util';
+
+/** The command line itself is wrong. Exit code 2. */
+export class UsageError extends Error {}
+
+interface FlagSpec {
+  /** The placeholder of its value. A flag without one is a switch. */
+  readonly value?: string;
+  readonly repeats?: true;
+  readonly help: string;
+}
+
+export const FLAGS = {
+  'allow-connect': { value: 'RULE', repeats: true, help: "grant TCP connections, such as 'example.com:443'" },
+  'allow-listen': { value: 'RULE', repeats: true, help: "grant listening, such as '127.0.0.1:8080' or '*:8080'" },
+  'allow-send': { value: 'RULE', repeats: true, help: 'grant sending UDP datagrams' },
+  'allow-bind': { value: 'RULE', repeats: true, help: 'grant binding a UDP socket' },
+  'allow-multicast': { value: 'GROUP', repeats: true, help: 'grant joining a multicast group' },
+  deny: { value: 'RULE', repeats: true, help: 'refuse an address, whatever else allows it' },
+  certified: { help: 'vouch for an app of the type "certified"' },
+  'no-prompt': { help: 'deny what no rule decides, instead of asking on the terminal' },
+  ca: { value: 'FILE', repeats: true, help: 'also trust the PEM certificates in FILE' },
+  limit: { value: 'NAME=N', repeats: true, help: 'change a limit, such as sockets=10000' },
+  audit: { value: 'FILE', help: 'append every decision, open and close to FILE as JSON Lines' },
+  trace: { help: 'print the messages of the link' },
+  'allow-read': { value: 'DIR', repeats: true, help: 'let the app read DIR, besides its own folder' },
+  'allow-write': { value: 'DIR', repeats: true, help: 'let the app read and write DIR' },
+  env: { value: 'NAME[=VALUE]', repeats: true, help: "set a variable for the app, or pass on the host's" },
+  node: { value: 'FILE', help: 'run the app on another Node executable' },
+  sandbox: { value: 'KIND', help: 'insist on "namespaces" or on "permission-model"' },
+  'no-sandbox': { help: 'run the app with all of your rights; it can then go round the broker' },
+  browser: { value: 'FILE', help: 'the Chromium to open; default: PORTWARDEN_BROWSER, then PATH' },
+  'no-open': { help: 'print the URL instead of opening a window' },
+  json: { help: 'print the result as JSON' },
+  stdio: { help: 'serve the link on stdin and stdout' },
+  manifest: { value: 'FILE', help: "the manifest of the link's app" },
+  only: { value: 'TEXT', repeats: true, help: 'run only the checks whose clause or title holds TEXT' },
+} as const satisfies Record<string, FlagSpec>;
+
+export type FlagName = keyof typeof FLAGS;
+
+export type Flags = {
+  [Name in FlagName]?: (typeof FLAGS)[Name] extends { repeats: true }
+    ? string[]
+    : (typeof FLAGS)[Name] extends { value: string }
+      ? string
+      : true;
+};
+
+const POLICY = [
+  'allow-connect',
+  'allow-listen',
+  'allow-send',
+  'allow-bind',
+  'allow-multicast',
+  'deny',
+  'certified',
+] as const;
+const BROKER = [...POLICY, 'no-prompt', 'ca', 'limit', 'audit', 'trace'] as const;
+
+interface CommandSpec {
+  readonly usage: string;
+  readonly help: string;
+  readonly flags: readonly FlagName[];
+}
+
+export const COMMANDS = {
+  run: {
+    usage: 'APP [flags] [-- args]',
+    help: 'run an app in the sandbox, and pass on its output and exit code',
+    flags: [...BROKER, 'allow-read', 'allow-write', 'env', 'node', 'sandbox', 'no-sandbox'],
+  },
+  shell: {
+    usage: 'APP [flags]',
+    help: 'run a packaged web app in a Chromium window',
+    flags: [...BROKER, 'browser', 'no-open'],
+  },
+  check: {
+    usage: 'APP [flags]',
+    help: "validate an app's manifest, and print what it would be granted",
+    flags: [...POLICY, 'json'],
+  },
+  serve: {
+    usage: '--stdio --manifest FILE [flags]',
+    help: 'be the host of one link on stdin and stdout',
+    flags: ['stdio', 'manifest', ...BROKER],
+  },
+  conform: {
+    usage: '[flags] -- HOST-COMMAND...',
+    help: 'check any host against the protocol',
+    flags: ['only', 'json'],
+  },
+} as const satisfies Record<string, CommandSpec>;
+
+export type CommandName = keyof typeof COMMANDS;
+
+export const isCommand = (word: string | undefined): word is CommandName =>
+  word !== undefined && Object.hasOwn(COMMANDS, word);
+
+export interface Invocation {
+  /** Empty for a command that takes no APP. */
+  readonly app: string;
+  readonly flags: Flags;
+  /** What follows `--`. */
+  readonly rest: readonly string[];
+}
+
+/** Resolves to the exit code. */
+export type Command = (invocation: Invocation) => Promise<number>;
+
+export function parseInvocation(command: CommandName, words: readonly string[]): Invocation {
+  const { usage, flags: allowed }: CommandSpec = COMMANDS[command];
+  const cut = words.includes('--') ? words.indexOf('--') : words.length;
+  const specs: Record<string, FlagSpec> = FLAGS;
+  const options = Object.fromEntries(
+    allowed.map((name) => [name, { type: specs[name].value ? 'string' : 'boolean' } as const]),
+  );
+  const { tokens } = parseArgs({ args: words.slice(0, cut), options, strict: false, tokens: true });
+  const flags: Record<string, string[] | string | true> = {};
+  const positionals: string[] = [];
+  for (const token of tokens) {
+    if (token.kind === 'positional') positionals.push(token.value);
+    if (token.kind !== 'option') continue;
+    const { name, rawName, value, inlineValue } = token;
+    if (!Object.hasOwn(options, name))
+      throw new UsageError(`${command} has no flag ${rawName}: see portwarden ${command} --help`);
+    const spec = specs[name];
+    if (!spec.value && value !== undefined) throw new UsageError(`${rawName} takes no value`);
+    if (spec.value && (!value || (!inlineValue && value.startsWith('--'))))
+      throw new UsageError(`${rawName} needs a value: ${spec.value}`);
+    const before = flags[name];
+    if (spec.value && !spec.repeats && before !== undefined) throw new UsageError(`${rawName} is given twice`);
+    flags[name] = value === undefined ? true : spec.repeats ? [...(Array.isArray(before) ? before : []), value] : value;
+  }
+  const wantsApp = usage.startsWith('APP');
+  const app = wantsApp ? positionals.shift() : '';
+  const rest = words.slice(cut + 1);
+  const extra = positionals[0] ?? (usage.includes('-- ') ? undefined : rest[0]);
+  if (app === undefined) throw new UsageError(`${command} needs APP, a folder that holds manifest.webapp`);
+  if (extra !== undefined)
+    throw new UsageError(`unexpected argument "${extra}": the form is portwarden ${command} ${usage}`);
+  return { app, flags, rest };
+}

@@ -1,0 +1,19 @@
+/** `portwarden serve`: the host as a sidecar, with one link on stdin and stdout. It never prompts. */
+import { once } from 'node:events';
+import { readManifest } from '../../../host/src/index.js';
+import { type Invocation, UsageError } from '../arguments.js';
+import { brokerFrom } from '../settings.js';
+
+export default async function serve({ flags }: Invocation): Promise<number> {
+  if (!flags.stdio) throw new UsageError('serve needs --stdio');
+  if (flags.manifest === undefined) throw new UsageError('serve needs --manifest FILE');
+  const manifest = readManifest(flags.manifest);
+  const broker = brokerFrom(flags);
+  const app = broker.attach({ readable: process.stdin, writable: process.stdout }, { manifest });
+  // The transport destroys stdin once its last frame has been written, or has had its chance.
+  const written = once(process.stdin, 'close').catch(() => {});
+  for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => void broker.close({ force: true }));
+  const { reason } = await app.closed;
+  await Promise.all([broker.close(), written]);
+  return reason === 'done' || reason === 'lost' ? 0 : 1;
+}

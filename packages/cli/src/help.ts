@@ -1,0 +1,35 @@
+import { COMMANDS, type CommandName, FLAGS } from './arguments.js';
+
+function columns(rows: readonly (readonly [string, string])[]): string {
+  const width = Math.max(...rows.map(([left]) => left.length));
+  return rows.map(([left, right]) => `  ${left.padEnd(width)}  ${right}`).join('\n');
+}
+
+const NOTES = `APP is a folder that holds manifest.webapp.
+A RULE is host:port. Host: a name, *.domain, an IP address, a CIDR range or *. Port: a number, a range or *.`;
+
+function flagTable(command: CommandName): string {
+  return columns(
+    COMMANDS[command].flags.map((name) => {
+      const flag = FLAGS[name];
+      return ['value' in flag ? `--${name} ${flag.value}` : `--${name}`, flag.help];
+    }),
+  );
+}
+
+export function help(command?: CommandName): string {
+  if (command) {
+    const { usage, help: purpose } = COMMANDS[command];
+    return `portwarden ${command} ${usage}\n  ${purpose}\n\n${flagTable(command)}${command === 'conform' ? '' : `\n\n${NOTES}`}`;
+  }
+  return `Portwarden gives sandboxed apps TCP, TLS and UDP sockets without giving them the network.
+
+Usage:
+${columns(Object.entries(COMMANDS).map(([name, { usage, help: purpose }]) => [`portwarden ${name} ${usage}`, purpose]))}
+  portwarden COMMAND --help, portwarden --version
+
+Flags of run:
+${flagTable('run')}
+
+${NOTES}`;
+}

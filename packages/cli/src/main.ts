@@ -1,0 +1,46 @@
+#!/usr/bin/env node
+/** The `portwarden` command. It picks the subcommand, and turns whatever goes wrong into one line. */
+import { ConfigError } from '../../host/src/index.js';
+import { COMMANDS, type Command, type CommandName, isCommand, parseInvocation, UsageError } from './arguments.js';
+import { help } from './help.js';
+import { say } from './say.js';
+
+declare const PORTWARDEN_VERSION: string;
+
+/** Loaded on demand, so that `run` does not pay for the others. */
+const LOADERS: Record<CommandName, () => Promise<{ default: Command }>> = {
+  run: () => import('./commands/run.js'),
+  shell: () => import('./commands/shell.js'),
+  check: () => import('./commands/check.js'),
+  serve: () => import('./commands/serve.js'),
+  conform: () => import('./commands/conform.js'),
+};
+
+async function main([first, ...rest]: string[]): Promise<number> {
+  const own = rest.includes('--') ? rest.slice(0, rest.indexOf('--')) : rest;
+  const asks = (...flags: string[]): boolean => [first, ...own].some((word) => flags.includes(word));
+  if (asks('--help', '-h') || first === 'help') console.log(help([first, ...own].find(isCommand)));
+  else if (asks('--version', '-v')) console.log(PORTWARDEN_VERSION);
+  else if (isCommand(first)) {
+    const invocation = parseInvocation(first, rest);
+    return (await LOADERS[first]()).default(invocation);
+  } else {
+    const problem = first === undefined ? 'a command is missing' : `unknown command "${first}"`;
+    throw new UsageError(`${problem}: use ${Object.keys(COMMANDS).join(', ')} or --help`);
+  }
+  return 0;
+}
+
+/** Exits once what was printed has been written. */
+function exit(code: number): void {
+  process.stdout.write('', () => process.stderr.write('', () => process.exit(code)));
+}
+
+// A reader that has gone, as with `| head`, is no reason for a stack trace.
+for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
+
+main(process.argv.slice(2)).then(exit, (error: unknown) => {
+  if (error instanceof UsageError || error instanceof ConfigError || Object(error).syscall) say(Object(error).message);
+  else console.error(error);
+  exit(error instanceof UsageError ? 2 : 1);
+});

@@ -1,0 +1,79 @@
+/** Turns flags into a broker, and has it explain itself on stderr. */
+import { readFileSync } from 'node:fs';
+import { fileCause } from '../../host/src/errors.js';
+import { Broker, ConfigError, type GrantSummary, type Policy, type Prompt } from '../../host/src/index.js';
+import { parseRule } from '../../host/src/permissions/rule.js';
+import { OPERATIONS, type Operation } from '../../protocol/src/index.js';
+import { type Flags, UsageError } from './arguments.js';
+import { say } from './say.js';
+
+/** An app that is denied in a loop must not bury the terminal. */
+const MAX_DENIALS_SHOWN = 100;
+
+export function policyFrom(flags: Flags): Policy {
+  const rules = (use: Operation | 'deny'): string[] => {
+    const flag = use === 'deny' ? use : (`allow-${use}` as const);
+    try {
+      return (flags[flag] ?? []).map((text) => parseRule(text, use, `--${flag}`).text);
+    } catch (error) {
+      throw error instanceof ConfigError ? new UsageError(error.message) : error;
+    }
+  };
+  return {
+    ...Object.fromEntries(OPERATIONS.map((use) => [use, rules(use)])),
+    deny: rules('deny'),
+    certified: flags.certified,
+  };
+}
+
+function readRoots(file: string): string {
+  let text: string;
+  try {
+    text = readFileSync(file, 'utf8');
+  } catch (error) {
+    throw new ConfigError(`--ca ${file}: ${fileCause(error)}`);
+  }
+  if (!text.includes('-----BEGIN CERTIFICATE-----')) throw new ConfigError(`--ca ${file}: it holds no PEM certificate`);
+  return text;
+}
+
+function readLimit(text: string): [string, number] {
+  const match = /^(\w+)=(\d+)$/.exec(text);
+  if (!match) throw new UsageError(`--limit ${text}: the form is NAME=NUMBER`);
+  return [match[1], Number(match[2])];
+}
+
+export function brokerFrom(flags: Flags, prompt?: Prompt): Broker {
+  const broker = new Broker({
+    policy: policyFrom(flags),
+    limits: Object.fromEntries((flags.limit ?? []).map(readLimit)),
+    ca: flags.ca?.map(readRoots),
+    audit: flags.audit,
+    trace: flags.trace && ((line) => say(line)),
+    prompt,
+  });
+  const shown = new Set<string>();
+  broker.on('decision', ({ allowed, reason }) => {
+    if (allowed || shown.has(reason) || shown.size > MAX_DENIALS_SHOWN) return;
+    shown.add(reason);
+    say(shown.size > MAX_DENIALS_SHOWN ? 'further denials are not shown; --audit records them all' : reason);
+  });
+  broker.on('detach', ({ reason, message }) => {
+    if (reason !== 'done' && reason !== 'lost') say(`the link was ended (${reason}): ${message}`);
+  });
+  broker.on('auditError', ({ message }) => say(`${message}; nothing new is allowed until it can be`));
+  return broker;
+}
+
+/** One entry per grant and deny rule, such as `connect example.com:8443`. */
+export function describeGrants({ granted, denied }: GrantSummary): string[] {
+  const grants = granted.map(
+    ({ operation, rule, whole }) => `${operation} ${rule}${whole ? '' : ' (not below port 1024)'}`,
+  );
+  return [...new Set(grants.length > 0 ? grants : ['no sockets']), ...denied.map((rule) => `deny ${rule}`)];
+}
+
+export function sayGrants(summary: GrantSummary): void {
+  say(`granted: ${describeGrants(summary).join(', ')}`);
+  for (const warning of summary.warnings) say(`warning: ${warning}`);
+}

@@ -1,0 +1,23 @@
+// What the build and the set-up share. It imports nothing from node_modules, which may not exist yet.
+import { createHash } from 'node:crypto';
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+export const ROOT = fileURLToPath(new URL('..', import.meta.url));
+export const BUILD_STAMP = join(ROOT, 'dist', '.built-from');
+
+export function filesUnder(folder) {
+  return readdirSync(folder, { withFileTypes: true }).flatMap((entry) => {
+    if (['node_modules', 'dist', 'test'].includes(entry.name)) return [];
+    return entry.isDirectory() ? filesUnder(join(folder, entry.name)) : [join(folder, entry.name)];
+  });
+}
+
+/** Changes whenever the build would. */
+export function sourceDigest() {
+  const hash = createHash('sha256');
+  const files = [...filesUnder(join(ROOT, 'packages')), join(ROOT, 'package.json'), join(ROOT, 'scripts', 'build.mjs')];
+  for (const file of files.sort()) hash.update(file.slice(ROOT.length)).update(readFileSync(file));
+  return hash.digest('hex');
+}
