@@ -79,7 +79,8 @@ export abstract class ParentActor {
   }
 
   withdraw(lost: (target: Target) => boolean): void {
-    const target = this.uses.find(lost);
+    const trying = this.wire.host === 'opening' ? (this.attempt?.confirmed ?? []) : [];
+    const target = this.uses.find(lost) ?? (trying.every(lost) ? trying[0] : undefined);
     if (target) this.retire(wireError('ERR_ACCESS_DENIED', describeLoss(target)));
   }
 

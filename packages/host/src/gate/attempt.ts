@@ -1,10 +1,12 @@
 import { Failure } from '../errors.js';
-import type { Grant } from '../permissions/grants.js';
+import type { Grant, Target } from '../permissions/grants.js';
 
 /** One operation on its way through the gate and the dial. */
 export class Attempt {
   /** What the user allowed for this attempt alone. */
   readonly once: Grant[] = [];
+  /** What it was last cleared to try. */
+  confirmed: readonly Target[] = [];
   cancelled = false;
   /** Stops the step that is running now. Each step sets it. */
   onCancel: (() => void) | undefined;

@@ -82,6 +82,7 @@ export class Judge {
     const verdict = this.grants.judge(allowed[0] ?? targets[0], attempt.once);
     if (verdict.outcome !== 'allowed') throw this.refuse(targets[0], verdict, attempt, purpose);
     const { source, rule } = verdict.grant;
+    attempt.confirmed = allowed;
     this.admit(allowed, attempt, purpose, `${SOURCES[source]} rule "${rule.text}"`);
     return allowed;
   }

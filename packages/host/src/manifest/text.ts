@@ -22,12 +22,16 @@ function decode(bytes: Uint8Array): string {
   return (big ? units.swap16() : units).toString('utf16le');
 }
 
-/** An undefined list must not vanish: a permission with no lists asks for everything. */
+/** Whether JSON shows all of `value`. It would drop `undefined`, and the contents of a Map or a prototype. */
+function isJson(value: unknown): boolean {
+  if (typeof value !== 'object') return ['string', 'number', 'boolean'].includes(typeof value);
+  const prototype = value && Object.getPrototypeOf(value);
+  return Array.isArray(value) || prototype === null || Object.getPrototypeOf(prototype) === null;
+}
+
+/** No list may vanish on the way, because a permission with no lists asks for everything. */
 function stringify(source: unknown, file: string): string {
-  const keep = (_key: string, value: unknown): unknown =>
-    value === undefined || typeof value === 'function' || typeof value === 'symbol' || value instanceof Map
-      ? null
-      : value;
+  const keep = (_key: string, value: unknown): unknown => (isJson(value) ? value : null);
   try {
     return JSON.stringify(source, keep);
   } catch {

@@ -13,6 +13,7 @@ import { loadedLibraries, SCRATCH, type Share } from './mounts.js';
 import { inNamespaces, namespacesObstacle, READY, TOOL_PATH } from './namespaces.js';
 import { permissionFlags, permissionModelObstacle } from './permission-model.js';
 import { pipePair } from './pipe-pair.js';
+import { killWithHost } from './watchdog.js';
 
 export type SandboxKind = 'namespaces' | 'permission-model' | 'none';
 type Stdio = 'inherit' | 'pipe' | 'ignore';
@@ -200,6 +201,7 @@ async function start(plan: Plan, kind: SandboxKind, work: string): Promise<Start
       child.once('exit', (code, signal) => done({ code: code ?? 128 + (signal ? constants.signals[signal] : 0) }));
     });
     await once(child, 'spawn');
+    if (kind !== 'namespaces' && !IS_WINDOWS) killWithHost(child);
     if (kind === 'namespaces') await setUpDone(child.stderr).catch((error: unknown) => abandon(child, error));
     const [, , , linkPipe, extra] = child.stdio;
     const ignored = (split ? input : errors) === 'ignore';
