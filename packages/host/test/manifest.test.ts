@@ -1,0 +1,125 @@
+import { symlinkSync } from 'node:fs';
+import { join } from 'node:path';
+import { tempFolder } from '../../testing/files.js';
+import { inspectApp } from '../src/index.js';
+import { parseManifest } from '../src/manifest/manifest.js';
+
+const CLEAN = `{
+  "name": "Café",
+  "type": "privileged",
+  "launch_path": "/main.js",
+  "permissions": {
+    "tcp-socket": { "connect": ["*.example.com:8443"], "listen": ["127.0.0.1:*"] }
+  }
+}
+`;
+const read = (source) => parseManifest(source, 'm').manifest;
+const utf16 = (text) => Buffer.from(text, 'utf16le');
+
+test.each([
+  ['a byte-order mark', Buffer.from(`\ufeff${CLEAN}`)],
+  ['UTF-16LE', utf16(`\ufeff${CLEAN}`)],
+  ['UTF-16BE', utf16(`\ufeff${CLEAN}`).swap16()],
+  ['UTF-16LE with no mark', utf16(CLEAN)],
+  ['UTF-16BE with no mark', utf16(CLEAN).swap16()],
+  ['CRLF', CLEAN.replaceAll('\n', '\r\n')],
+  ['CR', CLEAN.replaceAll('\n', '\r')],
+  ['letter case', CLEAN.toUpperCase().replace('CAFÉ', 'Café').replace('MAIN.JS', 'main.js')],
+  ['stray spaces', CLEAN.replace(/"([^"]+)"/g, '" $1\u00a0"')],
+  ['an object', JSON.parse(CLEAN)],
+  ['its own clean form', read(CLEAN)],
+])('%s reads as the clean file', (_, source) => {
+  expect(read(source)).toEqual(read(CLEAN));
+});
+
+test('a manifest in the style of Firefox OS loads, with its other fields and permissions', () => {
+  const { manifest, warnings } = parseManifest({
+    name: 'Mail',
+    description: 'Reads mail',
+    type: 'privileged',
+    launch_path: '/index.html#inbox',
+    developer: { name: 'Example', url: 'https://example.com' },
+    locales: { de: { name: 'Post' } },
+    icons: { 128: '/icon.png' },
+    messages: [{ alarm: '/index.html' }],
+    permissions: {
+      alarms: {},
+      contacts: { access: 'readcreate' },
+      'device-storage:sdcard': { access: 'readwrite' },
+      'tcp-socket': {},
+    },
+  });
+  expect(manifest.permissions).toEqual({ 'tcp-socket': { connect: ['*:*'], listen: ['*:*'] } });
+  expect(warnings).toEqual([]);
+});
+
+test.each([
+  ['"connect"', '"conect"', 'm:6:21: unknown key "conect" in "tcp-socket"; did you mean "connect"?'],
+  ['"connect"', '"hosts"', 'm:6:21: unknown key "hosts"'],
+  ['"connect"', '"send"', 'unknown key "send"'],
+  ['"connect"', '"__proto__"', 'unknown key "__proto__"'],
+  ['"listen"', '"Connect "', 'm:6:56: "connect" appears twice'],
+  ['"tcp-socket": {', '"tcp-socket": {}, "tcp-socket": {', '"tcp-socket" appears twice'],
+  ['"name"', '"TYPE"', 'm:3:3: "type" appears twice'],
+  ['["*.example.com:8443"]', 'null', '"connect" must be an array'],
+  ['["*.example.com:8443"]', '"*.example.com:8443"', '"connect" must be an array'],
+  ['"*.example.com:8443"', '8443', 'm:6:33: tcp-socket.connect: a rule must be a string'],
+  [':8443', '', 'm:6:33: tcp-socket.connect: bad rule "*.example.com"'],
+  [/\{ "connect.*/, 'true', '"tcp-socket" must be an object'],
+  ['"privileged"', '"trusted"', 'm:3:11: "type" must be one of web, privileged, certified'],
+  ['*"] }', '*"], }', 'a comma before the closing bracket'],
+  ['"name"', '// a note\n"name"', 'm:2:3: not valid JSON: JSON has no comments'],
+  ['"name"', '“name”', 'm:2:3: not valid JSON: unexpected'],
+  [/\}\n$/, '', 'ends too early'],
+  [/$/, '{}', 'm:9:1: not valid JSON'],
+  [/.*/s, ' \n', 'it is empty'],
+  [/.*/s, '[]', 'must be a JSON object'],
+  ['"Café"', '['.repeat(100_000), 'nests deeper'],
+])('%s changed is refused with the cause and the place (%#)', (from, to, message) => {
+  expect(() => read(CLEAN.replace(from, to))).toThrow(message);
+});
+
+test('a list that is undefined in an object never turns into "everything"', () => {
+  expect(() => read({ type: 'privileged', permissions: { 'tcp-socket': { connect: undefined } } })).toThrow(
+    'must be an array',
+  );
+  const inherited = Object.create({ connect: ['a.test:8000'] });
+  expect(() => read({ type: 'privileged', permissions: { 'tcp-socket': inherited } })).toThrow('must be an object');
+});
+
+test('a misspelt permission grants nothing, and is pointed out', () => {
+  const { manifest, warnings } = parseManifest(CLEAN.replace('tcp-socket', 'tcp_sockets'), 'm');
+  expect(manifest.permissions).toEqual({});
+  expect(warnings).toEqual([expect.stringContaining('did you mean "tcp-socket"?')]);
+});
+
+describe('launch_path', () => {
+  function inspect(launchPath) {
+    const manifest = JSON.stringify({ launch_path: launchPath });
+    const outer = tempFolder({
+      'secret.js': '',
+      'app-2/main.js': '',
+      'app/a b/main.js': '',
+      'app/manifest.webapp': manifest,
+    });
+    symlinkSync(join(outer, 'secret.js'), join(outer, 'app', 'link.js'));
+    return inspectApp(join(outer, 'app'));
+  }
+
+  test.each(['/a b/main.js', 'a%20b/main.js?x#y', '\\a b\\main.js', './a b/../a b/main.js'])('%s is found', (path) => {
+    expect(inspect(path).entry).toMatch(/app\/a b\/main\.js$/);
+  });
+
+  test.each([
+    '../secret.js',
+    '/../secret.js',
+    '/%2e%2e/secret.js',
+    '..\\secret.js',
+    '../app-2/main.js',
+    '/link.js',
+    'file:///secret.js',
+    '//elsewhere.test/x',
+  ])('%s cannot leave the folder', (path) => {
+    expect(() => inspect(path)).toThrow(/launch_path .* (leaves|inside) the app's folder/);
+  });
+});
