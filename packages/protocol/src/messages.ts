@@ -38,7 +38,7 @@ const pem = string(262_144);
 const family = choice(4, 6);
 const window = required(
   integer(1, U32),
-  'the credit, in bytes, with which the sender lets each stream or UDP socket start',
+  'how many bytes the other end may send on each stream or UDP socket before any `credit`',
 );
 
 const error = map('Error', {
@@ -89,8 +89,8 @@ const udpOptions = {
 };
 
 const localEnd = {
-  localAddress: required(host, 'IP address of our end'),
-  localPort: required(port, 'port of our end'),
+  localAddress: required(host, "IP address of the host's end"),
+  localPort: required(port, "port of the host's end"),
 };
 
 const remoteEnd = {
