@@ -1,0 +1,65 @@
+/** The links of one app's pages. Whatever reaches `accept` has passed the server's guards. */
+import type { IncomingMessage } from 'node:http';
+import type { Duplex } from 'node:stream';
+import { setTimeout as delay } from 'node:timers/promises';
+import { WebSocketServer } from 'ws';
+import type { App, Broker, Manifest, Operation } from '../../../host/src/index.js';
+import { MAX_BATCH_BYTES } from '../../../protocol/src/index.js';
+import { MAX_LINKS, SUBPROTOCOL } from './names.js';
+
+/** How long the link of a page that has gone may take to deliver its last words, while the next page waits. */
+const HANDOVER_MS = 1000;
+
+export class PageLinks {
+  /** With the id of the page that each belongs to. */
+  private readonly apps = new Map<App, string | null>();
+  private readonly granted: [Operation, string][] = [];
+  private closed = false;
+  private readonly sockets = new WebSocketServer({
+    noServer: true,
+    maxPayload: MAX_BATCH_BYTES,
+    // On loopback it only costs time, and a small message could unpack to a large one.
+    perMessageDeflate: false,
+    handleProtocols: () => SUBPROTOCOL,
+  });
+
+  constructor(
+    private readonly broker: Broker,
+    private readonly manifest: Manifest,
+  ) {}
+
+  /** Resolves to false if the app has no room for another link. */
+  async accept(request: IncomingMessage, socket: Duplex, head: Buffer, query: URLSearchParams): Promise<boolean> {
+    await this.retire(query.getAll('after'));
+    if (this.closed || this.sockets.clients.size >= MAX_LINKS) return false;
+    this.sockets.handleUpgrade(request, socket, head, (webSocket) => {
+      const app = this.broker.attach(webSocket, { manifest: this.manifest });
+      for (const [operation, rule] of this.granted) app.grant(operation, rule);
+      this.apps.set(app, query.get('page'));
+      void app.closed.then(() => this.apps.delete(app));
+    });
+    return true;
+  }
+
+  /** For every page of the app, present and future. */
+  grant(operation: Operation, rule: string): void {
+    this.granted.push([operation, rule]);
+    for (const app of this.apps.keys()) app.grant(operation, rule);
+  }
+
+  close(): void {
+    this.closed = true;
+    for (const app of this.apps.keys()) app.close();
+    for (const webSocket of this.sockets.clients) webSocket.terminate();
+  }
+
+  /** A browser does not order one page's close before the next page's open, so the next page names the last. */
+  private async retire(pages: readonly string[]): Promise<void> {
+    const gone = [...this.apps].flatMap(([app, page]) => (page !== null && pages.includes(page) ? [app] : []));
+    if (gone.length === 0) return;
+    const ended = Promise.all(gone.map((app) => app.closed));
+    await Promise.race([ended, delay(HANDOVER_MS, undefined, { ref: false })]);
+    for (const app of gone) app.close();
+    await ended;
+  }
+}

@@ -1,0 +1,137 @@
+/**
+ * The shell's server: one app's files, and a link for each of its pages. Two values guard it.
+ *
+ * - The site's name, `<random>.localhost`, must be the `Host` of every request. It keeps the files from other local
+ *   users and other sites, and keeps the app's cookies and storage apart from all else on loopback.
+ * - The secret, made per launch, must come with each link, from the site's own `Origin`. It travels to the page in
+ *   the launch URL's fragment. No response ever holds it, and no refusal holds the name.
+ */
+import { createHash, randomBytes, timingSafeEqual } from 'node:crypto';
+import { existsSync, readFileSync, statSync } from 'node:fs';
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Duplex } from 'node:stream';
+import { type AppReport, type Broker, ConfigError, type Operation } from '../../../host/src/index.js';
+import { assetPath } from '../../../host/src/sandbox/assets.js';
+import { reply, serveFile, typeOf } from './files.js';
+import { isPageType } from './inject.js';
+import { PageLinks } from './links.js';
+import { listenOnLoopback } from './loopback.js';
+import { LINK_PATH, SDK_PATH, SECRET_PREFIX, SUBPROTOCOL } from './names.js';
+
+/** It bounds where a page may connect, not what it may run: inline scripts and `eval` reach no network. */
+const CSP = [
+  "default-src 'self' data: blob:",
+  "script-src 'self' data: blob: 'unsafe-inline' 'unsafe-eval'",
+  "style-src 'self' data: blob: 'unsafe-inline'",
+  "form-action 'self'",
+  "frame-ancestors 'self'",
+].join('; ');
+
+/** On every response: a worker, an SVG file or an error page without them would be a way round. */
+const HEADERS = {
+  'content-security-policy': CSP,
+  'referrer-policy': 'same-origin',
+  'cross-origin-opener-policy': 'same-origin',
+  'x-dns-prefetch-control': 'off',
+  'cache-control': 'no-store',
+};
+
+export interface WebShell {
+  /** Whoever has it has the app's rights. */
+  readonly url: string;
+  readonly port: number;
+  /** For every page of the app, present and future. */
+  grant(operation: Operation, rule: string): void;
+  close(): void;
+}
+
+/** 128 bits, in a form that fits a host name, a fragment and a subprotocol. */
+export const randomToken = (): string => randomBytes(16).toString('hex');
+
+const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
+const same = (given: string | undefined, wanted: string): boolean =>
+  timingSafeEqual(digest(given ?? ''), digest(wanted));
+
+/** Returns `launch_path` as a URL's path, query and fragment. Throws a `ConfigError` unless it names a page. */
+export function launchPathOf({ folder, entry, manifest }: AppReport): string {
+  const path = manifest.launch_path;
+  if (path === undefined || entry === undefined) {
+    throw new ConfigError(`${folder}: the manifest has no "launch_path", so there is no page to open`);
+  }
+  const where = `${folder}: launch_path ${JSON.stringify(path.slice(0, 200))}`;
+  if (!existsSync(entry) || !statSync(entry).isFile()) {
+    throw new ConfigError(`${where} names no file in the app's folder`);
+  }
+  if (!isPageType(typeOf(entry))) throw new ConfigError(`${where} is not an HTML page: a script needs portwarden run`);
+  return path.startsWith('/') ? path : `/${path}`;
+}
+
+function refuse(socket: Duplex, status: string): void {
+  socket.end(`HTTP/1.1 ${status}\r\nConnection: close\r\nContent-Length: 0\r\n\r\n`, () => socket.destroy());
+}
+
+/**
+ * `site` is for a browser that is told to send that name to the shell's port. The origin then has no port,
+ * so it can be the same at the next launch. Without it, the site is new and its origin has the port.
+ */
+export async function serveApp(broker: Broker, app: AppReport, site?: string): Promise<WebShell> {
+  const launchPath = launchPathOf(app);
+  const bundle = readFileSync(assetPath('portwarden-page.js'), 'utf8');
+  const sdk = `(SOCKET_GLOBALS=>{${bundle}})(${JSON.stringify(app.manifest.socket_globals)});`;
+  const { port, servers } = await listenOnLoopback();
+  // The checker judges each spelling as the address that it reaches, and `localhost` covers all of loopback.
+  broker.deny(`localhost:${port}`);
+  const host = site ? `${site}.localhost` : `${randomToken()}.localhost:${port}`;
+  const origin = `http://${host}`;
+  const secret = randomToken();
+  const links = new PageLinks(broker, app.manifest);
+
+  const targetOf = ({ headers, url }: IncomingMessage): URL | undefined =>
+    same(headers.host, host) && url?.startsWith('/') ? new URL(origin + url) : undefined;
+
+  async function onRequest(request: IncomingMessage, response: ServerResponse): Promise<void> {
+    for (const [name, value] of Object.entries(HEADERS)) response.setHeader(name, value);
+    const target = targetOf(request);
+    if (!target) return reply(response, 403, 'open the URL that portwarden shell printed\n');
+    if (request.method !== 'GET' && request.method !== 'HEAD') {
+      return reply(response.setHeader('allow', 'GET, HEAD'), 405, "the app's files can only be read\n");
+    }
+    // A service worker could answer with pages of its own making, which would have no CSP.
+    if (request.headers['service-worker']) return reply(response, 403, 'the shell allows no service worker\n');
+    if (target.pathname !== SDK_PATH) return serveFile(app.folder, target, request, response);
+    // A sandboxed frame counts as another origin when it imports a module.
+    reply(response.setHeader('access-control-allow-origin', '*'), 200, sdk, 'text/javascript; charset=utf-8');
+  }
+
+  async function onUpgrade(request: IncomingMessage, socket: Duplex, head: Buffer): Promise<void> {
+    socket.on('error', () => socket.destroy());
+    const target = targetOf(request);
+    const offered = request.headers['sec-websocket-protocol']?.replaceAll(' ', '');
+    const admitted = same(request.headers.origin, origin) && same(offered, `${SUBPROTOCOL},${secret}`);
+    if (!admitted || target?.pathname !== LINK_PATH) refuse(socket, '403 Forbidden');
+    else if (!(await links.accept(request, socket, head, target.searchParams))) refuse(socket, '503 Too Many Links');
+  }
+
+  for (const server of servers) {
+    server.on('request', (request, response) =>
+      onRequest(request, response).catch(() =>
+        response.headersSent ? response.destroy() : reply(response, 500, 'the file cannot be read\n'),
+      ),
+    );
+    server.on('upgrade', (request, socket, head) => onUpgrade(request, socket, head).catch(() => socket.destroy()));
+    // An accept fails when descriptors run out. That costs one request, and must not end the app.
+    server.on('error', () => {});
+  }
+
+  const url = new URL(origin + launchPath);
+  url.hash = SECRET_PREFIX + secret + url.hash;
+  return {
+    url: url.href,
+    port,
+    grant: (operation, rule) => links.grant(operation, rule),
+    close() {
+      links.close();
+      for (const server of servers) server.close().closeAllConnections();
+    },
+  };
+}
