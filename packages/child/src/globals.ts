@@ -1,5 +1,6 @@
 /** Gives an app the globals that it expects, before its first line runs. */
 import { type Link, setAmbientLink } from './core/handle.js';
+import { createDirectSockets } from './direct/index.js';
 import { createMozSockets } from './moz/index.js';
 
 /** The manifest's `socket_globals`: whose constructors are the global ones. */
@@ -18,6 +19,6 @@ export function installGlobals(link: Link, socketGlobals: SocketGlobals): void {
     define(globalThis, 'navigator', { userAgent: `Node.js/${major}` });
   }
   define(navigator, 'mozTCPSocket', mozTCPSocket);
-  void socketGlobals;
-  for (const [name, value] of Object.entries(gecko)) define(globalThis, name, value);
+  const constructors = socketGlobals === 'direct' ? createDirectSockets(link) : gecko;
+  for (const [name, value] of Object.entries(constructors)) define(globalThis, name, value);
 }

@@ -1,0 +1,61 @@
+/** `portwarden/direct`: the constructors of WICG Direct Sockets, bound to one link. */
+import { coreOf, type Link } from '../core/handle.js';
+import { MulticastController } from './multicast-controller.js';
+import { TCPServerSocket, type TCPServerSocketOptions } from './tcp-server-socket.js';
+import { type Origin, TCPSocket, type TCPSocketOptions } from './tcp-socket.js';
+import { UDPSocket, type UDPSocketOptions } from './udp-socket.js';
+
+export type { TlsSession } from '../../../protocol/src/index.js';
+export type { SecureOptions } from '../core/tls-options.js';
+export type { MulticastGroupOptions, MulticastMembership } from './multicast-controller.js';
+export type { TCPServerSocketOpenInfo } from './tcp-server-socket.js';
+export type { TCPSocketOpenInfo } from './tcp-socket.js';
+export type { UDPMessage, UDPSocketOpenInfo } from './udp-socket.js';
+export type { DirectSocketError, SocketDnsQueryType } from './values.js';
+export type {
+  MulticastController,
+  TCPServerSocket,
+  TCPServerSocketOptions,
+  TCPSocket,
+  TCPSocketOptions,
+  UDPSocket,
+  UDPSocketOptions,
+};
+
+export interface DirectSockets {
+  TCPSocket: new (remoteAddress: string, remotePort: number, options?: TCPSocketOptions | null) => TCPSocket;
+  TCPServerSocket: new (localAddress: string, options?: TCPServerSocketOptions | null) => TCPServerSocket;
+  UDPSocket: new (options: UDPSocketOptions) => UDPSocket;
+  /** For `instanceof` and feature tests. Only a bound `UDPSocket` makes one. */
+  MulticastController: abstract new (
+    ...none: never[]
+  ) => MulticastController;
+}
+
+export function createDirectSockets(link: Link): DirectSockets {
+  const core = coreOf(link);
+  // An accepted socket is an instance of the class that the app knows, although that class can only dial.
+  const accept = (origin: Origin): TCPSocket => Reflect.construct(TCPSocket, [origin], sockets.TCPSocket);
+  const sockets: DirectSockets = {
+    TCPSocket: class extends TCPSocket {
+      constructor(host: string, port: number, options?: TCPSocketOptions | null) {
+        super({ link: core, host, port, options });
+      }
+    },
+    TCPServerSocket: class extends TCPServerSocket {
+      constructor(localAddress: string, options?: TCPServerSocketOptions | null) {
+        super(core, accept, localAddress, options);
+      }
+    },
+    UDPSocket: class extends UDPSocket {
+      constructor(options: UDPSocketOptions) {
+        super(core, options);
+      }
+    },
+    MulticastController,
+  };
+  for (const [value, { prototype }] of Object.entries(sockets)) {
+    Object.defineProperty(prototype, Symbol.toStringTag, { value, configurable: true });
+  }
+  return sockets;
+}

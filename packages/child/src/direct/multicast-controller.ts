@@ -1,0 +1,78 @@
+/** The `MulticastController` of a bound `UDPSocket`. The host checks each join against the app's grants. */
+import { ipVersion } from '../core/ip.js';
+import type { UdpProxy } from '../core/udp-proxy.js';
+import { invalidState, readAddress, readDictionary, toException } from './values.js';
+
+export interface MulticastGroupOptions {
+  /** Hear only this sender. */
+  sourceAddress?: string;
+}
+
+export interface MulticastMembership {
+  groupAddress: string;
+  sourceAddress: string;
+}
+
+/** 224.0.0.0/4 and ff00::/8, as `readAddress` spells them. */
+const MULTICAST = /^(2(2[4-9]|3\d)\.|ff[\da-f]{2}:)/;
+const LOOPBACK_OR_UNSPECIFIED = /^(127\.|(0\.0\.0\.0|::1?)$)/;
+
+function readSource(options: MulticastGroupOptions | null | undefined): string | undefined {
+  const { sourceAddress } = readDictionary(options, 'options');
+  return sourceAddress === undefined ? undefined : readAddress(sourceAddress, 'sourceAddress');
+}
+
+export class MulticastController {
+  readonly #proxy: UdpProxy;
+  /** Both are keyed by group and source. */
+  readonly #joined = new Map<string, string | MulticastMembership>();
+  readonly #changing = new Set<string>();
+
+  /** @internal */
+  constructor(proxy: UdpProxy) {
+    if (typeof proxy?.command !== 'function') throw new TypeError('only a bound UDPSocket makes a MulticastController');
+    this.#proxy = proxy;
+  }
+
+  /** In the order of joining: the group's address, or a membership where there is a source. */
+  get joinedGroups(): readonly (string | MulticastMembership)[] {
+    return Object.freeze(this.#proxy.state === 'open' ? [...this.#joined.values()] : []);
+  }
+
+  async joinGroup(groupAddress: string, options?: MulticastGroupOptions | null): Promise<void> {
+    const group = readAddress(groupAddress, 'groupAddress');
+    if (!MULTICAST.test(group)) throw new TypeError(`groupAddress must be a multicast address, not ${group}`);
+    const source = readSource(options);
+    if (source && (MULTICAST.test(source) || LOOPBACK_OR_UNSPECIFIED.test(source))) {
+      throw new TypeError(`sourceAddress cannot be a multicast, loopback or unspecified address, as ${source} is`);
+    }
+    if (source && ipVersion(source) !== ipVersion(group)) {
+      throw new TypeError('sourceAddress and groupAddress must be of the same IP version');
+    }
+    return this.#change('join', group, source);
+  }
+
+  async leaveGroup(groupAddress: string, options?: MulticastGroupOptions | null): Promise<void> {
+    return this.#change('leave', readAddress(groupAddress, 'groupAddress'), readSource(options));
+  }
+
+  #change(type: 'join' | 'leave', group: string, source: string | undefined): Promise<void> {
+    const key = source ? `${group} from ${source}` : group;
+    const joining = type === 'join';
+    if (this.#proxy.state !== 'open') throw invalidState('the socket is closed');
+    if (this.#changing.has(key)) throw invalidState(`the socket is already joining or leaving ${key}`);
+    if (this.#joined.has(key) === joining) {
+      throw invalidState(`the socket has ${joining ? 'already' : 'not'} joined ${key}`);
+    }
+    this.#changing.add(key);
+    return new Promise((resolve, reject) => {
+      this.#proxy.command({ type, group, source }, (error) => {
+        this.#changing.delete(key);
+        if (error) return reject(toException(error));
+        if (!joining) this.#joined.delete(key);
+        else this.#joined.set(key, source ? Object.freeze({ groupAddress: group, sourceAddress: source }) : group);
+        resolve();
+      });
+    });
+  }
+}

@@ -1,0 +1,200 @@
+/**
+ * The `UDPSocket` of Direct Sockets, connected or bound.
+ *
+ * The first write to a destination waits for the host's answer, so a denial or an unknown name rejects the write that
+ * caused it. Later ones finish at once, because a round trip for each would cost most of the throughput.
+ */
+import { type Datagram, type LocalEnd, SocketError } from '../../../protocol/src/index.js';
+import { viewBytes } from '../../../transport/src/index.js';
+import { ipVersion } from '../core/ip.js';
+import type { ChildLink } from '../core/link.js';
+import { lookup } from '../core/requests.js';
+import { type BindOptions, UdpProxy } from '../core/udp-proxy.js';
+import { Inflow } from './inflow.js';
+import { MulticastController } from './multicast-controller.js';
+import { Outflow } from './outflow.js';
+import { type Cancellable, Lifetime, Socket } from './socket.js';
+import {
+  type BufferSizes,
+  MAX_PORT,
+  readAddress,
+  readBoolean,
+  readBufferSizes,
+  readDictionary,
+  readFamily,
+  readInteger,
+  readLocalPort,
+  type SocketDnsQueryType,
+  toException,
+} from './values.js';
+
+export interface UDPSocketOptions extends BufferSizes, Cancellable {
+  /** With `remotePort`: connected mode. */
+  remoteAddress?: string;
+  remotePort?: number;
+  /** Connected mode only. */
+  dnsQueryType?: SocketDnsQueryType;
+  /** Bound mode. */
+  localAddress?: string;
+  /** Leave it out for any free port. */
+  localPort?: number;
+  /** Only with the address `::`: carry no IPv4. */
+  ipv6Only?: boolean;
+  /** Default 1. */
+  multicastTimeToLive?: number;
+  /** Default true. */
+  multicastLoopback?: boolean;
+  /** Default false. */
+  multicastAllowAddressSharing?: boolean;
+}
+
+/** The other members are for bound mode, where a write needs the address and the port. */
+export interface UDPMessage<Data = ArrayBuffer | ArrayBufferView> {
+  data: Data;
+  remoteAddress?: string;
+  remotePort?: number;
+  dnsQueryType?: SocketDnsQueryType;
+}
+
+export interface UDPSocketOpenInfo extends LocalEnd {
+  readable: ReadableStream<UDPMessage<Uint8Array<ArrayBuffer>>>;
+  writable: WritableStream<UDPMessage>;
+  /** Connected mode only. */
+  remoteAddress?: string;
+  remotePort?: number;
+  /** Bound mode only. */
+  multicastController?: MulticastController;
+}
+
+/** A write also waits when this much is unsettled: enough to fill a round trip, and far below the proxy's own bound. */
+const UNSETTLED_DATAGRAMS = 512;
+const UNSETTLED_BYTES = 512 * 1024;
+/** The most that IPv4 carries. A longer datagram waits, to be the one that is rejected. */
+const SAFE_DATAGRAM_BYTES = 65_507;
+/** Bounds what a server that answers many peers remembers. */
+const KNOWN_DESTINATIONS = 1024;
+
+function readOptions(options: UDPSocketOptions): BindOptions {
+  const { remoteAddress, localAddress } = options;
+  const bind = {
+    remoteHost: remoteAddress === undefined ? undefined : String(remoteAddress),
+    remotePort: readInteger(options.remotePort, 'remotePort', 0, MAX_PORT),
+    address: localAddress === undefined ? undefined : readAddress(localAddress, 'localAddress'),
+    port: readLocalPort(options.localPort),
+    family: readFamily(options.dnsQueryType),
+    ipv6Only: readBoolean(options.ipv6Only),
+    ...readBufferSizes(options),
+    multicastTtl: readInteger(options.multicastTimeToLive, 'multicastTimeToLive', 0, 255),
+    multicastLoopback: readBoolean(options.multicastLoopback),
+    reuseAddress: readBoolean(options.multicastAllowAddressSharing),
+    // The specification has no option for it. The app's grants decide where a datagram may go.
+    broadcast: true,
+  };
+  const [connected, bound] = [bind.remoteHost !== undefined, bind.address !== undefined];
+  if (connected !== (bind.remotePort !== undefined)) throw new TypeError('remoteAddress and remotePort go together');
+  if (bind.port !== 0 && !bound) throw new TypeError('localPort needs localAddress');
+  if (connected === bound) throw new TypeError('UDPSocket needs either remoteAddress or localAddress, and not both');
+  if (bound && bind.family) throw new TypeError('dnsQueryType needs remoteAddress');
+  if (bind.ipv6Only !== undefined && bind.address !== '::') throw new TypeError('ipv6Only needs the localAddress "::"');
+  return bind;
+}
+
+function readMessage(message: UDPMessage, connected: boolean): Datagram {
+  const { data, remoteAddress, remotePort, dnsQueryType } = readDictionary(message, 'a message');
+  const payload = viewBytes(data);
+  if (!payload) throw new TypeError('the data of a message must be an ArrayBuffer, a typed array or a DataView');
+  if (connected) {
+    if (remoteAddress === undefined && remotePort === undefined && dnsQueryType === undefined) {
+      return { host: '', port: 0, payload };
+    }
+    throw new TypeError('on a connected socket, a message has no remoteAddress, remotePort or dnsQueryType');
+  }
+  const port = readInteger(remotePort, 'remotePort', 0, MAX_PORT);
+  if (remoteAddress === undefined || port === undefined) {
+    throw new TypeError('on a bound socket, a message needs remoteAddress and remotePort');
+  }
+  return { host: String(remoteAddress), port, payload };
+}
+
+interface Connection {
+  readonly proxy: UdpProxy;
+  readonly inflow: Inflow<UDPMessage<Uint8Array<ArrayBuffer>>>;
+  readonly outflow: Outflow<UDPMessage>;
+}
+
+export class UDPSocket extends Socket<UDPSocketOpenInfo> {
+  readonly #link: ChildLink;
+  readonly #connected: boolean;
+  /** Destinations that the host has already sent to. */
+  readonly #known = new Set<string>();
+  #connection: Connection | undefined;
+
+  /** @internal */
+  constructor(link: ChildLink, given: UDPSocketOptions | null | undefined) {
+    const life = new Lifetime<UDPSocketOpenInfo>();
+    super(life);
+    const options = readDictionary(given, 'options');
+    const bind = readOptions(options);
+    this.#link = link;
+    this.#connected = bind.remoteHost !== undefined;
+    life.start(options.signal, () => {
+      const proxy: UdpProxy = UdpProxy.open(link, bind, {
+        open: () => this.#open(life, proxy),
+        datagram: ({ host, port, payload: data }) =>
+          this.#connection?.inflow.push(this.#connected ? { data } : { data, remoteAddress: host, remotePort: port }),
+        drain: () => this.#connection?.outflow.wake(),
+        fault: (error) =>
+          this.#connection?.[error.syscall === 'recvmsg' ? 'inflow' : 'outflow'].end(toException(error)),
+        close: life.onClose,
+      });
+      return proxy;
+    });
+  }
+
+  #open(life: Lifetime<UDPSocketOpenInfo>, proxy: UdpProxy): void {
+    if (!proxy.local) return;
+    const inflow: Connection['inflow'] = new Inflow(life, proxy, {});
+    const outflow: Connection['outflow'] = new Outflow(life, proxy, {
+      write: (message) => this.#write(connection, message),
+    });
+    const connection = { proxy, inflow, outflow };
+    this.#connection = connection;
+    const { remoteAddress, remotePort } = proxy.status;
+    const byMode = this.#connected
+      ? { remoteAddress, remotePort }
+      : { multicastController: new MulticastController(proxy) };
+    const info = { readable: inflow.stream, writable: outflow.stream, ...proxy.local, ...byMode };
+    life.open(info, [inflow, outflow], () => proxy.close());
+  }
+
+  #write(connection: Connection, message: UDPMessage): Promise<void> | undefined {
+    const { proxy, outflow } = connection;
+    const datagram = readMessage(message, this.#connected);
+    const { host, port, payload } = datagram;
+    const family = readFamily(message.dnsQueryType);
+    // The host resolves a name in the socket's own IP version, so only the other one needs a lookup here.
+    if (family && !ipVersion(host) && family !== ipVersion(proxy.local?.localAddress ?? '')) {
+      const copy = new Uint8Array(payload);
+      lookup(this.#link, host, family)
+        .then(([address]) => this.#sendAndWake(connection, { host: address, port, payload: copy }))
+        .catch((error: unknown) => outflow.end(error instanceof SocketError ? toException(error) : error));
+      return outflow.wait();
+    }
+    const hasRoom = proxy.pending < UNSETTLED_DATAGRAMS && proxy.bufferedAmount < UNSETTLED_BYTES;
+    if (hasRoom && payload.length <= SAFE_DATAGRAM_BYTES && this.#known.has(`${host} ${port}`)) {
+      proxy.sendDatagram(datagram);
+      return undefined;
+    }
+    this.#sendAndWake(connection, datagram);
+    return outflow.wait();
+  }
+
+  #sendAndWake({ proxy, outflow }: Connection, datagram: Datagram): void {
+    proxy.sendDatagram(datagram, (error) => {
+      if (error) return outflow.end(toException(error));
+      if (this.#known.size === KNOWN_DESTINATIONS) this.#known.clear();
+      this.#known.add(`${datagram.host} ${datagram.port}`);
+      outflow.wake();
+    });
+  }
+}

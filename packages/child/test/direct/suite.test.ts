@@ -1,0 +1,4 @@
+import { socketSuite } from '../../../testing/suite/index.js';
+import { directFace } from './face.js';
+
+socketSuite('Direct Sockets', directFace);
