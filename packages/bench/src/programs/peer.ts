@@ -1,0 +1,78 @@
+/** The far end, the same for every contender: plain Node, in a process of its own. It counts every byte. */
+import { createSocket } from 'node:dgram';
+import { once } from 'node:events';
+import net from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { HOST } from '../bridge.js';
+import { DIALLERS, MESSAGE_BYTES, type Ports, type Totals, WARM_UP } from '../workloads.js';
+
+export interface PeerState extends Totals {
+  /** When the first byte came, on the clock of `process.hrtime`, in ms. */
+  firstByteAt: number;
+  /** Connections per second of the last dial-in. */
+  rate: number;
+}
+
+const state: PeerState = { sent: 0, received: 0, firstByteAt: 0, rate: 0 };
+const BLOCK = Buffer.alloc(256 * 1024, 3);
+
+function count({ length }: Buffer): void {
+  state.firstByteAt ||= Number(process.hrtime.bigint()) / 1e6;
+  state.received += length;
+}
+
+function write(socket: net.Socket, bytes: Buffer): boolean {
+  state.sent += bytes.length;
+  return socket.write(bytes);
+}
+
+async function serve(use: (socket: net.Socket) => void): Promise<number> {
+  const server = net.createServer({ noDelay: true }, (socket) => use(socket.on('data', count).on('error', () => {})));
+  await once(server.listen({ host: HOST, port: 0, backlog: 4096 }), 'listening');
+  return Object(server.address()).port;
+}
+
+function source(socket: net.Socket): void {
+  const pump = (): void => {
+    if (socket.bytesRead === 0 && !socket.destroyed && write(socket, BLOCK)) setImmediate(pump);
+  };
+  socket.on('drain', () => setImmediate(pump));
+  pump();
+}
+
+async function dialIn(port: number, seconds: number): Promise<void> {
+  let [done, running] = [0, true];
+  const loops = Array.from({ length: DIALLERS }, async () => {
+    for (; running; done++) {
+      const socket = net.connect({ host: HOST, port, noDelay: true }).on('data', count);
+      write(socket, BLOCK.subarray(0, MESSAGE_BYTES));
+      await once(socket, 'data');
+      socket.end();
+    }
+  });
+  await sleep(seconds * WARM_UP * 1000);
+  const [first, began] = [done, performance.now()];
+  await sleep(seconds * 1000);
+  state.rate = ((done - first) * 1000) / (performance.now() - began);
+  running = false;
+  await Promise.all(loops);
+}
+
+async function main(): Promise<void> {
+  const udp = createSocket('udp4').on('message', (bytes, from) => {
+    count(bytes);
+    state.sent += bytes.length;
+    udp.send(bytes, from.port, from.address);
+  });
+  await once(udp.bind(0, HOST), 'listening');
+  const echo = await serve((socket) => socket.on('data', (bytes) => write(socket, bytes)));
+  const ports: Ports = { echo, sink: await serve(() => {}), source: await serve(source), udp: udp.address().port };
+  process.on('message', async ({ port, seconds = 0 }: { port?: number; seconds?: number }) => {
+    if (port) await dialIn(port, seconds);
+    process.send?.(state);
+  });
+  process.on('disconnect', () => process.exit());
+  process.send?.(ports);
+}
+
+void main();
