@@ -39,7 +39,13 @@ export interface WebSocketLike {
 export type MessageChannelEnd = DomPort | EmitterPort | WebSocketLike;
 
 function deliver(sink: TransportSink, event: unknown): void {
-  const data = isMap(event) ? event.data : undefined;
+  const { data, ports }: { data?: unknown; ports?: unknown } = isMap(event) ? event : {};
+  if (Array.isArray(ports) && ports.length > 0) {
+    // Each would stay open, and gather messages that nobody reads.
+    for (const port of ports) port.close();
+    sink.invalid('a message carries ports');
+    return;
+  }
   const bytes = viewBytes(data);
   // The sender could change shared memory between our check and our use.
   if (!bytes || !isArrayBuffer(bytes.buffer)) sink.invalid('a message is not a buffer of bytes');
@@ -47,7 +53,14 @@ function deliver(sink: TransportSink, event: unknown): void {
   else sink.data(bytes);
 }
 
-function portTransport(port: (DomPort | EmitterPort) & { ref?(): void; unref?(): void }): Transport {
+/** What only Node's ports have. */
+interface Counted {
+  ref?(): void;
+  unref?(): void;
+  hasRef?(): boolean;
+}
+
+function portTransport(port: (DomPort | EmitterPort) & Counted): Transport {
   return {
     queued: undefined,
     start(sink) {
@@ -60,6 +73,9 @@ function portTransport(port: (DomPort | EmitterPort) & { ref?(): void; unref?():
         port.on('close', () => sink.closed());
       }
       port.start();
+      // Node fires `close` whether or not anyone listens yet. Afterwards the only sign is that `ref` has no effect.
+      port.ref?.();
+      if (port.hasRef?.() === false) sink.closed();
     },
     send: (batch) => port.postMessage(new Uint8Array(batch)),
     setRef: (ref) => (ref ? port.ref?.() : port.unref?.()),
@@ -67,32 +83,40 @@ function portTransport(port: (DomPort | EmitterPort) & { ref?(): void; unref?():
   };
 }
 
-const CONNECTING = 0;
 const OPEN = 1;
 
 function webSocketTransport(socket: WebSocketLike): Transport {
-  const early: Uint8Array<ArrayBuffer>[] = [];
+  const unsent: Uint8Array<ArrayBuffer>[] = [];
+  // `readyState` changes before `open` fires, so a batch may be sent in between. It must not overtake the others.
+  const flush = (): void => {
+    for (const batch of unsent.splice(0)) socket.send(batch);
+  };
+  // In `ws`, these throw once a dial has failed.
+  const setPaused = (paused: boolean): void => {
+    if (socket.readyState === OPEN) socket[paused ? 'pause' : 'resume']?.();
+  };
   return {
     // `bufferedAmount` falls without an event to say so, which makes it no use for waking a sender.
     queued: undefined,
     start(sink) {
       // The `ws` package would copy each message to make an ArrayBuffer; its Buffers do as they are.
       if (socket.binaryType !== 'nodebuffer') socket.binaryType = 'arraybuffer';
-      socket.addEventListener('open', () => {
-        for (const batch of early.splice(0)) socket.send(batch);
-      });
+      socket.addEventListener('open', flush);
       socket.addEventListener('message', (event) => deliver(sink, event));
       socket.addEventListener('error', () => sink.closed());
       socket.addEventListener('close', () => sink.closed());
+      // `ws` drops messages that have no listener, so a server pauses a socket while it decides whether to attach it.
+      setPaused(false);
       if (socket.readyState > OPEN) sink.closed();
     },
     send(batch) {
-      if (socket.readyState === OPEN) socket.send(new Uint8Array(batch));
-      else if (socket.readyState === CONNECTING) early.push(new Uint8Array(batch));
+      if (socket.readyState > OPEN) return;
+      unsent.push(new Uint8Array(batch));
+      if (socket.readyState === OPEN) flush();
     },
-    setPaused: (paused) => (paused ? socket.pause?.() : socket.resume?.()),
+    setPaused,
     close() {
-      socket.resume?.();
+      setPaused(false);
       socket.close();
     },
   };

@@ -8,13 +8,14 @@ export interface ByteSource {
   resume(): unknown;
   destroy(): unknown;
   readonly destroyed?: boolean;
+  readonly readableEnded?: boolean;
   ref?(): unknown;
   unref?(): unknown;
 }
 
 export interface ByteSink {
   on(event: 'error', listener: (value: unknown) => void): unknown;
-  write(bytes: Uint8Array, done: () => void): unknown;
+  write(bytes: Uint8Array, done: (error?: unknown) => void): unknown;
   end(done: () => void): unknown;
   destroy(): unknown;
   readonly writableLength: number;
@@ -28,7 +29,8 @@ export const CLOSE_GRACE_MS = 1000;
 
 export function streamTransport(stream: ByteStream): Transport {
   const [source, target] = 'write' in stream ? [stream, stream] : [stream.readable, stream.writable];
-  let drained = (): void => {};
+  let written = (_error?: unknown): void => {};
+  let lastFrames: ReturnType<typeof setTimeout> | undefined;
   let closed = false;
   let unwritten = 0;
   return {
@@ -36,16 +38,21 @@ export function streamTransport(stream: ByteStream): Transport {
       return unwritten + target.writableLength;
     },
     start(sink) {
-      drained = () => sink.drained();
+      // The other end has gone, but what it wrote last may be unread, so the source gets some time to end by itself.
+      const failed = (): void => {
+        if (!closed) lastFrames ??= setTimeout(() => sink.closed(), CLOSE_GRACE_MS);
+      };
+      // A stream that was destroyed emits no error for a write: only the callback tells.
+      written = (error) => (error ? failed() : sink.drained());
       source.on('data', (chunk) => {
         const bytes = viewBytes(chunk);
         if (bytes) sink.data(bytes);
         else sink.invalid('the stream gives text or objects, not bytes');
       });
       for (const event of ['end', 'close', 'error'] as const) source.on(event, () => sink.closed());
-      target.on('error', () => sink.closed());
+      target.on('error', failed);
       source.resume();
-      if (source.destroyed) sink.closed();
+      if (source.destroyed || source.readableEnded) sink.closed();
     },
     send(batch) {
       // A stream may keep a chunk for as long as it likes, and may pass it on during `write`: hence a copy, later.
@@ -54,7 +61,7 @@ export function streamTransport(stream: ByteStream): Transport {
       unwritten += copy.length;
       queueMicrotask(() => {
         unwritten -= copy.length;
-        target.write(copy, drained);
+        target.write(copy, written);
       });
     },
     setPaused: (paused) => void (paused ? source.pause() : source.resume()),
@@ -62,6 +69,7 @@ export function streamTransport(stream: ByteStream): Transport {
     close() {
       if (closed) return;
       closed = true;
+      clearTimeout(lastFrames);
       const destroy = (): void => {
         clearTimeout(timer);
         source.destroy();
