@@ -1,0 +1,19 @@
+/** `portwarden/electron`: for the main process. It loads nothing of Electron's; the shell passes in what it needs. */
+import { assetPath } from '../../../host/src/sandbox/assets.js';
+
+export type {
+  RemoteApp,
+  RemoteBroker,
+  RemoteBrokerEvents,
+  RemoteLaunchedApp,
+  RemoteLaunchOptions,
+} from '../worker/types.js';
+export type { Origins, Page } from './origins.js';
+export { type PageOptions, type PageService, type Refusal, servePages } from './pages.js';
+export { startBrokerProcess } from './utility-process.js';
+
+/** The preload, as one CommonJS file that runs in a sandboxed renderer. */
+export const preloadPath = (): string => assetPath('portwarden-preload.cjs');
+
+/** `portwarden/electron/page` as a classic script, for a page that has no bundler. */
+export const pageScriptPath = (): string => assetPath('portwarden-electron-page.js');

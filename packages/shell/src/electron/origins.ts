@@ -1,0 +1,64 @@
+/** Who is asking, as the main process sees it, and what the shell grants them. Whatever is in doubt gets nothing. */
+import type { IpcMainEvent, WebContents } from 'electron';
+import { checkKeys } from '../../../host/src/errors.js';
+import { type AttachOptions, ConfigError } from '../../../host/src/index.js';
+import { parseManifest } from '../../../host/src/manifest/manifest.js';
+import { readPolicy } from '../../../host/src/permissions/policy.js';
+
+export interface Page {
+  /** As Chromium writes it, such as `app://mail` or `https://example.com:8443`. */
+  readonly origin: string;
+  readonly webContents: WebContents;
+}
+
+type Choice = AttachOptions | undefined | null;
+export type ChooseApp = (page: Page) => Choice | PromiseLike<Choice>;
+
+/** The manifest and policy of each origin, as a table or a function. An origin with none gets no link. */
+export type Origins = Readonly<Record<string, AttachOptions>> | ChooseApp;
+
+/** Every `file:` page shares one origin, and all opaque origins read `null`, so neither names an app. */
+function spell(text: string): string | undefined {
+  if (!URL.canParse(text)) return undefined;
+  const { protocol, host } = new URL(text);
+  return protocol === 'file:' || host === '' || host.includes('*') ? undefined : `${protocol}//${host.toLowerCase()}`;
+}
+
+type Asker = { origin: string } | { origin?: string; refused: string };
+
+/** Must be called during the event: later, `senderFrame` may be null or hold another document. */
+export function identify({ sender, senderFrame: frame }: IpcMainEvent): Asker {
+  if (!frame || frame.isDestroyed() || frame.detached || sender.isDestroyed()) return { refused: 'the frame has gone' };
+  const { origin } = frame;
+  const top = sender.mainFrame;
+  // A fenced or prerendered frame has no parent either. Two objects may stand for one frame, so ids are compared.
+  if (frame.parent || frame.processId !== top.processId || frame.routingId !== top.routingId) {
+    return { origin, refused: 'only the top frame of a page gets sockets' };
+  }
+  if (spell(origin) !== origin) {
+    const advice = 'load the page from a scheme that is registered as standard, or over https';
+    return { origin, refused: `the origin ${origin} does not identify an app: ${advice}` };
+  }
+  return { origin };
+}
+
+/** A table is checked now, so that a mistake in it stops the shell and not some later page. */
+export function readOrigins(origins: Origins): ChooseApp {
+  if (typeof origins === 'function') return origins;
+  if (Object.prototype.toString.call(origins) !== '[object Object]') {
+    throw new ConfigError('servePages needs a function, or an object that maps origins to { manifest, policy }');
+  }
+  const table = new Map<string, AttachOptions>();
+  for (const [origin, options] of Object.entries(origins)) {
+    const proper = spell(origin);
+    if (proper !== origin) {
+      const advice = proper ? `write "${proper}"` : 'use scheme://host, with no wildcard and not file:';
+      throw new ConfigError(`${JSON.stringify(origin)} is not the origin of an app: ${advice}`);
+    }
+    checkKeys(`the entry for ${origin}`, options, ['manifest', 'policy']);
+    if (options.manifest === undefined) throw new ConfigError(`the entry for ${origin} needs a manifest`);
+    readPolicy(options.policy);
+    table.set(origin, { ...options, manifest: parseManifest(options.manifest, `the manifest of ${origin}`).manifest });
+  }
+  return ({ origin }) => table.get(origin);
+}

@@ -1,0 +1,98 @@
+/** The shell's record of one app of a remote broker. `closed` and `exited` always resolve, whatever the broker does. */
+import { constants } from 'node:os';
+import type { AppIdentity, Exit, LinkEnd } from '../../../host/src/index.js';
+import type { BrokerApi, Handle, LastWords, ProcessIdentity } from './contract.js';
+import type { RemoteApp, RemoteLaunchedApp } from './types.js';
+import type { Peer } from './wire.js';
+
+export class AppRecord {
+  /** Set once the broker has answered. */
+  private identity: AppIdentity | undefined;
+  private pid: number | undefined;
+  private last: LastWords | Error | undefined;
+  private onClosed: (end: LinkEnd) => void = () => {};
+  private onExited: (exit: Exit) => void = () => {};
+  private readonly closed = new Promise<LinkEnd>((resolve) => {
+    this.onClosed = resolve;
+  });
+  private readonly exited = new Promise<Exit>((resolve) => {
+    this.onExited = resolve;
+  });
+
+  constructor(
+    private readonly broker: Pick<Peer<BrokerApi, unknown>, 'call'>,
+    private readonly handle: Handle,
+    private running: boolean,
+  ) {}
+
+  /** No more news of it will come. */
+  get finished(): boolean {
+    return this.last !== undefined && !this.running;
+  }
+
+  close(last: LastWords): void {
+    this.last = last;
+    this.onClosed(last.end);
+  }
+
+  exit(exit: Exit): void {
+    this.running = false;
+    this.onExited(exit);
+  }
+
+  /** The broker has died. Returns the app's identity if its link was up until now. */
+  lose(error: Error): AppIdentity | undefined {
+    const linked = this.last === undefined;
+    this.last ??= error;
+    this.onClosed({ reason: 'lost', message: error.message });
+    if (this.running && this.pid) {
+      try {
+        // A launched app leads a process group, and nobody else is left to end it.
+        process.kill(process.platform === 'win32' ? this.pid : -this.pid, 'SIGKILL');
+      } catch {
+        // It has gone by itself.
+      }
+    }
+    this.exit({ code: 128 + constants.signals.SIGKILL });
+    return linked ? this.identity : undefined;
+  }
+
+  app({ id, name }: AppIdentity): RemoteApp {
+    const { broker, handle, closed } = this;
+    this.identity = { id, name };
+    return {
+      id,
+      name,
+      closed,
+      grants: async () =>
+        (this.last ? undefined : await broker.call('appGrants', handle)) ?? (await this.lastWords()).grants,
+      stats: async () =>
+        (this.last ? undefined : await broker.call('appStats', handle)) ?? (await this.lastWords()).stats,
+      grant: (operation, rule) => broker.call('grant', handle, operation, rule),
+      revoke: (operation, rule) => broker.call('revoke', handle, operation, rule),
+      async close() {
+        // The call fails only if the broker has gone, which closes the app too.
+        await broker.call('closeApp', handle).catch(() => {});
+        await closed;
+      },
+    };
+  }
+
+  launchedApp(identity: ProcessIdentity): RemoteLaunchedApp {
+    this.pid = identity.pid;
+    return {
+      ...this.app(identity),
+      ...identity,
+      exited: this.exited,
+      kill: async (signal) => {
+        if (this.running) await this.broker.call('kill', this.handle, signal);
+      },
+    };
+  }
+
+  private async lastWords(): Promise<LastWords> {
+    await this.closed;
+    if (this.last && 'end' in this.last) return this.last;
+    throw this.last;
+  }
+}

@@ -1,0 +1,67 @@
+/** What the shell and its broker may ask of each other. Only plain data crosses, and none of it is socket data. */
+import type {
+  Answer,
+  AppIdentity,
+  AppStats,
+  AttachOptions,
+  BrokerEvents,
+  BrokerOptions,
+  Exit,
+  GrantSummary,
+  LaunchOptions,
+  LinkEnd,
+  Operation,
+  Question,
+  SandboxKind,
+} from '../../../host/src/index.js';
+
+/** The options that are functions. They stay in the shell, and the broker calls back. */
+export const CALLBACKS = ['prompt', 'resolver', 'trace'] as const;
+export type Callback = (typeof CALLBACKS)[number];
+
+/** The shell's name for an app. It picks one before it asks, so that news of the app can never come too early. */
+export type Handle = number;
+
+export interface ProcessIdentity extends AppIdentity {
+  readonly pid: number;
+  readonly sandbox: SandboxKind;
+}
+
+/** What an app's `stats` and `grants` give for ever, once the broker has forgotten it. */
+export interface LastWords {
+  readonly end: LinkEnd;
+  readonly stats: AppStats;
+  readonly grants: GrantSummary;
+}
+
+export type Notice =
+  | { readonly kind: 'event'; readonly type: keyof BrokerEvents; readonly event: object }
+  | { readonly kind: 'trace'; readonly line: string; readonly app: number }
+  | { readonly kind: 'dropped'; readonly count: number }
+  | ({ readonly kind: 'closed'; readonly handle: Handle } & LastWords)
+  | { readonly kind: 'exited'; readonly handle: Handle; readonly exit: Exit };
+
+export interface BrokerApi {
+  open(options: BrokerOptions, callbacks: readonly Callback[]): void;
+  /** The port travels beside the call. */
+  attach(handle: Handle, options: AttachOptions): AppIdentity;
+  launch(handle: Handle, folder: string, options: LaunchOptions): Promise<ProcessIdentity>;
+  deny(rule: string): void;
+  stats(): AppStats[];
+  close(force: boolean): Promise<void>;
+  // For an app whose link has ended, these do nothing and give nothing.
+  appStats(handle: Handle): AppStats | undefined;
+  appGrants(handle: Handle): GrantSummary | undefined;
+  grant(handle: Handle, operation: Operation, rule: string): void;
+  revoke(handle: Handle, operation: Operation, rule: string): void;
+  closeApp(handle: Handle): void;
+  kill(handle: Handle, signal: NodeJS.Signals | undefined): void;
+}
+
+export interface ShellApi {
+  /** `ticket` names the request to `abort`. */
+  prompt(ticket: number, question: Question): Promise<Answer>;
+  resolve(ticket: number, name: string): Promise<readonly (string | { address: string })[]>;
+  abort(ticket: number): void;
+  tell(notices: readonly Notice[]): void;
+}

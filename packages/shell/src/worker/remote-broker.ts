@@ -1,0 +1,166 @@
+/**
+ * The shell's side of a broker that runs elsewhere. It holds the shell's callbacks and listeners, and no socket.
+ * However the broker's thread or process ends, everything that waits on it settles.
+ */
+import { EventEmitter } from 'node:events';
+import { type AppStats, type AttachOptions, type BrokerOptions, ConfigError } from '../../../host/src/index.js';
+import { assetPath } from '../../../host/src/sandbox/assets.js';
+import { AppRecord } from './app-record.js';
+import { type BrokerApi, CALLBACKS, type Handle, type Notice, type ShellApi } from './contract.js';
+import type { RemoteApp, RemoteBroker, RemoteBrokerEvents, RemoteLaunchedApp, RemoteLaunchOptions } from './types.js';
+import { Peer, type Wire } from './wire.js';
+
+/** A worker thread or a utility process. */
+export interface Runner<Port> {
+  readonly wire: Wire<Port>;
+  /** Resolves, with words for why, once it has gone. */
+  readonly ended: Promise<string>;
+  /** Throws if `port` is not of the kind that can be moved there. */
+  checkPort(port: Port): void;
+  stop(): void;
+}
+
+class BrokerProxy<Port> extends EventEmitter<RemoteBrokerEvents> implements RemoteBroker<Port> {
+  readonly closed: Promise<Error | undefined>;
+  readonly #runner: Runner<Port>;
+  readonly #options: BrokerOptions;
+  readonly #broker: Peer<BrokerApi, Port>;
+  readonly #records = new Map<Handle, AppRecord>();
+  readonly #requests = new Map<number, AbortController>();
+  #lastHandle = 0;
+  #stopped = false;
+
+  private constructor(runner: Runner<Port>, options: BrokerOptions) {
+    super();
+    this.#runner = runner;
+    this.#options = options;
+    const { prompt, resolver } = options;
+    const api: ShellApi = {
+      prompt: (ticket, question) => this.#request(ticket, (signal) => prompt?.(question, { signal }) ?? 'deny'),
+      resolve: (ticket, name) => this.#request(ticket, (signal) => resolver?.(name, { signal }) ?? []),
+      abort: (ticket) => this.#requests.get(ticket)?.abort(),
+      tell: (notices) => {
+        // What a listener throws is the shell's own uncaught error, as with a `Broker`, and holds up no other notice.
+        for (const notice of notices) queueMicrotask(() => this.#hear(notice));
+      },
+    };
+    this.#broker = new Peer(runner.wire, 'shell', api);
+    this.closed = runner.ended.then((why) => this.#end(why));
+  }
+
+  static async start<Port>(run: (script: string) => Runner<Port>, options: BrokerOptions): Promise<RemoteBroker<Port>> {
+    if (typeof options !== 'object' || options === null || Array.isArray(options)) {
+      throw new ConfigError('the options of a Broker must be an object');
+    }
+    const callbacks = CALLBACKS.filter((name) => typeof options[name] === 'function');
+    const plain = { ...options };
+    for (const name of callbacks) delete plain[name];
+    const misplaced = Object.entries(plain).find(([, value]) => typeof value === 'function');
+    if (misplaced) throw new ConfigError(`${misplaced[0]} cannot be a function; only ${CALLBACKS.join(', ')} can`);
+
+    const proxy = new BrokerProxy(run(assetPath('portwarden-broker.cjs')), { ...options });
+    try {
+      await proxy.#broker.call('open', plain, callbacks);
+    } catch (error) {
+      await proxy.#stop();
+      throw error;
+    }
+    return proxy;
+  }
+
+  async attach(port: Port, options: AttachOptions): Promise<RemoteApp> {
+    this.#runner.checkPort(port);
+    return this.#enrol(false, async (handle, record) =>
+      record.app(await this.#broker.callWith(port, 'attach', handle, options)),
+    );
+  }
+
+  async launch(folder: string, options: RemoteLaunchOptions = {}): Promise<RemoteLaunchedApp> {
+    if ([options?.stdio].flat().some((how) => String(how) === 'pipe')) {
+      throw new ConfigError('stdio cannot be "pipe" for a broker in another thread or process: use inherit or ignore');
+    }
+    return this.#enrol(true, async (handle, record) =>
+      record.launchedApp(await this.#broker.call('launch', handle, folder, options)),
+    );
+  }
+
+  deny(rule: string): Promise<void> {
+    return this.#broker.call('deny', rule);
+  }
+
+  stats(): Promise<AppStats[]> {
+    return this.#broker.call('stats');
+  }
+
+  async close({ force = false }: { force?: boolean } = {}): Promise<void> {
+    // If the call fails, the broker has gone already, and `closed` tells why.
+    await this.#broker.call('close', force).catch(() => {});
+    await this.#stop();
+  }
+
+  async #stop(): Promise<void> {
+    if (!this.#stopped) this.#runner.stop();
+    this.#stopped = true;
+    await this.closed;
+  }
+
+  async #enrol<App>(launched: boolean, ask: (handle: Handle, record: AppRecord) => Promise<App>): Promise<App> {
+    const handle = ++this.#lastHandle;
+    const record = new AppRecord(this.#broker, handle, launched);
+    this.#records.set(handle, record);
+    try {
+      return await ask(handle, record);
+    } catch (error) {
+      this.#records.delete(handle);
+      throw error;
+    }
+  }
+
+  async #request<Value>(ticket: number, ask: (signal: AbortSignal) => Value | PromiseLike<Value>): Promise<Value> {
+    const controller = new AbortController();
+    this.#requests.set(ticket, controller);
+    try {
+      // A callback that ignores its signal must not leave the call open at both ends for ever.
+      return await new Promise<Value>((answer, fail) => {
+        controller.signal.addEventListener('abort', () => fail(controller.signal.reason));
+        Promise.resolve(ask(controller.signal)).then(answer, fail);
+      });
+    } finally {
+      this.#requests.delete(ticket);
+    }
+  }
+
+  #hear(notice: Notice): void {
+    if (notice.kind === 'event') EventEmitter.prototype.emit.call(this, notice.type, notice.event);
+    else if (notice.kind === 'trace') this.#options.trace?.(notice.line, notice.app);
+    else if (notice.kind === 'dropped') this.emit('eventsDropped', { count: notice.count });
+    else {
+      const record = this.#records.get(notice.handle);
+      if (notice.kind === 'closed') record?.close(notice);
+      else record?.exit(notice.exit);
+      if (record?.finished) this.#records.delete(notice.handle);
+    }
+  }
+
+  #end(why: string): Error | undefined {
+    const error = this.#stopped
+      ? new ConfigError('the broker is closed')
+      : Object.assign(new Error(`the broker has died: ${why}`), { code: 'ERR_BROKER_LOST' });
+    this.#broker.end(error);
+    for (const controller of this.#requests.values()) controller.abort();
+    for (const record of this.#records.values()) {
+      const app = record.lose(error);
+      if (app) queueMicrotask(() => this.emit('detach', { app, reason: 'lost', message: error.message }));
+    }
+    this.#records.clear();
+    return this.#stopped ? undefined : error;
+  }
+}
+
+/** `run` starts the broker's script. Resolves once the broker has taken `options`. */
+export function startBroker<Port>(
+  run: (script: string) => Runner<Port>,
+  options: BrokerOptions,
+): Promise<RemoteBroker<Port>> {
+  return BrokerProxy.start(run, options);
+}

@@ -1,0 +1,59 @@
+/** A broker in another thread or process, as the shell sees it: what `Broker` has, with every method asynchronous. */
+import type { EventEmitter } from 'node:events';
+import type {
+  AppIdentity,
+  AppStats,
+  AttachOptions,
+  BrokerEvents,
+  Exit,
+  GrantSummary,
+  LaunchOptions,
+  LinkEnd,
+  Operation,
+  SandboxKind,
+} from '../../../host/src/index.js';
+
+export interface RemoteApp extends AppIdentity {
+  /** Resolves when the link has ended and the app's ports are free. If the broker died, the reason is `lost`. */
+  readonly closed: Promise<LinkEnd>;
+  grants(): Promise<GrantSummary>;
+  grant(operation: Operation, rule: string): Promise<void>;
+  revoke(operation: Operation, rule: string): Promise<void>;
+  stats(): Promise<AppStats>;
+  /** Ends the link, and resolves once it has ended. It never rejects. */
+  close(): Promise<void>;
+}
+
+/** `close` also kills the process. */
+export interface RemoteLaunchedApp extends RemoteApp {
+  readonly pid: number;
+  readonly sandbox: SandboxKind;
+  readonly exited: Promise<Exit>;
+  /** Default `SIGTERM`. Harmless once the app has exited. */
+  kill(signal?: NodeJS.Signals): Promise<void>;
+}
+
+type Stdio = 'inherit' | 'ignore';
+
+export interface RemoteLaunchOptions extends LaunchOptions {
+  /** There is no `pipe`, since a stream cannot leave the broker's thread. */
+  stdio?: Stdio | readonly [Stdio, Stdio, Stdio];
+}
+
+export interface RemoteBrokerEvents extends BrokerEvents {
+  /** The shell fell so far behind that this many events and trace lines were left out. The audit file has them all. */
+  eventsDropped: [{ readonly count: number }];
+}
+
+/** `Port` is the kind of port that can be moved to where the broker runs. */
+export interface RemoteBroker<Port> extends EventEmitter<RemoteBrokerEvents> {
+  /** Resolves when the thread or process has gone: to nothing after `close`, or else to the cause. */
+  readonly closed: Promise<Error | undefined>;
+  /** Moves `port` to the broker. If the broker refuses the options, it closes the port. */
+  attach(port: Port, options: AttachOptions): Promise<RemoteApp>;
+  launch(folder: string, options?: RemoteLaunchOptions): Promise<RemoteLaunchedApp>;
+  deny(rule: string): Promise<void>;
+  stats(): Promise<AppStats[]>;
+  /** Closes the broker, delivers its last events, and ends its thread or process. It never rejects. */
+  close(options?: { force?: boolean }): Promise<void>;
+}
