@@ -20,7 +20,7 @@ function step(place: Place, run: () => void): void {
 }
 
 class NodeUdpSocket implements UdpSocket {
-  readonly local: LocalEnd;
+  local: LocalEnd;
   private readonly family: 4 | 6;
   private peer: Peer | undefined;
 
@@ -61,6 +61,8 @@ class NodeUdpSocket implements UdpSocket {
       throw toFailure(error, { syscall: 'connect', ...peer });
     }
     this.peer = peer;
+    // With a peer, the route decides which address a socket on the wildcard has.
+    this.local = { ...this.local, localAddress: socket.address().address };
   }
 
   tune(options: UdpOptions): void {
