@@ -44,6 +44,8 @@ function u53(bytes: Uint8Array, at: number): number {
 }
 
 export class FrameReader {
+  /** The declared length of the body being read, for a handler that charges by size. */
+  bodyLength = 0;
   private readonly header = new Uint8Array(HEADER_BYTES);
   private headerFilled = 0;
   private kind = 0;
@@ -112,6 +114,7 @@ export class FrameReader {
     }
     this.kind = kind;
     this.id = u53(bytes, at + 4);
+    this.bodyLength = length;
     this.remaining = length;
   }
 

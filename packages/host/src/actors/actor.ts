@@ -18,6 +18,7 @@ import { Failure } from '../errors.js';
 import type { SocketAddresses, SocketKind, SocketStats } from '../events.js';
 import { Attempt } from '../gate/attempt.js';
 import type { Scope } from '../link/scope.js';
+import type { TlsLease } from '../link/tls-budget.js';
 import { describeLoss } from '../permissions/explain.js';
 import type { Target } from '../permissions/grants.js';
 
@@ -40,6 +41,8 @@ export abstract class ParentActor {
   protected bytesSent = 0;
   protected bytesReceived = 0;
   protected dropped = 0;
+  /** Held as long as the slot is. */
+  protected tlsLease: TlsLease | undefined;
   private attempt: Attempt | undefined;
 
   constructor(
@@ -128,6 +131,13 @@ export abstract class ParentActor {
     this.scope.totals[total] += amount;
   }
 
+  /** Call after setting `uses`: until then, a revocation since `version` of the grants could not find the actor. */
+  protected withdrawIfLostSince(version: number): void {
+    const { grants } = this.scope.services.gate.judge;
+    if (grants.version === version) return;
+    this.withdraw((target) => grants.revokedSince(version, target) || grants.judge(target).outcome === 'denied');
+  }
+
   /** Runs one slow step at a time. A `Failure` goes to `failed`, and any other exception ends the link. */
   protected run(
     step: (attempt: Attempt) => Promise<void>,
@@ -138,7 +148,7 @@ export abstract class ParentActor {
     const finish = (): void => {
       if (this.attempt !== attempt) return;
       this.attempt = undefined;
-      if (this.retired) this.scope.freeSlot();
+      if (this.retired) this.vacate();
     };
     step(attempt)
       .catch((error: unknown) => {
@@ -158,9 +168,14 @@ export abstract class ParentActor {
     scope.actors.live.delete(id);
     scope.forget(this);
     if (this.attempt) this.attempt.cancel();
-    else scope.freeSlot();
+    else this.vacate();
     if (!kind || !addresses) return;
     const { app, record } = scope.services;
     record('close', () => ({ app, socket: id, kind, ...addresses, bytesSent, bytesReceived, error: error?.code }));
+  }
+
+  private vacate(): void {
+    this.tlsLease?.release();
+    this.scope.freeSlot();
   }
 }

@@ -75,7 +75,7 @@ export class ListenerActor extends ParentActor {
       this.remove(arrival);
       this.credit.spend(1);
       this.send({ type: 'accepted', ...arrival.connection.endpoints, tls: arrival.session });
-      StreamActor.accepted(scope, arrival, this.uses);
+      StreamActor.accepted(scope, arrival, this.uses, this.tlsLease?.share());
     }
   }
 
@@ -95,10 +95,11 @@ export class ListenerActor extends ParentActor {
   private async listen(message: FromChild<'listen'>, attempt: Attempt): Promise<void> {
     const { driver, gate, limits } = this.scope.services;
     const { port, noDelay, keepAliveDelay, ipv6Only = false } = message;
+    this.tlsLease = message.tls && this.scope.tlsBudget.lease(message.tls);
     this.securer = message.tls && driver.tlsServer(message.tls);
     this.backlog = Math.min(message.backlog ?? DEFAULT_BACKLOG, limits.sockets);
     const chosen = await gate.judge.choose(gate.localCandidates('listen', message), attempt, 'use');
-    const { socket, target } = await openLocal(
+    const { socket, target, version } = await openLocal(
       gate.judge,
       located(gate.judge.confirm(chosen, attempt)),
       attempt,
@@ -111,6 +112,8 @@ export class ListenerActor extends ParentActor {
     if (this.retired) return socket.close();
     this.listener = socket;
     this.uses = [target];
+    this.withdrawIfLostSince(version);
+    if (this.retired) return;
     this.announce(socket.local);
     this.send({ type: 'listening', ...socket.local });
   }

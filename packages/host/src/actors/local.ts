@@ -8,22 +8,23 @@ import type { Judge } from '../gate/judge.js';
 /** The machine lacks the address or its family, so the next one that the grant covers is worth a try. */
 const MISSING = ['EAFNOSUPPORT', 'EADDRNOTAVAIL'];
 
-/** Opens the first of `targets` that the machine has. The result's target holds the real port. */
+/** Opens the first of `targets` that the machine has. The result has the real port, and the grants' `version` when they allowed it. */
 export async function openLocal<Socket extends { readonly local: LocalEnd; close(): void }>(
   judge: Judge,
   targets: readonly Located[],
   attempt: Attempt,
   open: (target: Located) => Promise<Socket>,
-): Promise<{ socket: Socket; target: Located }> {
+  version = judge.grants.version,
+): Promise<{ socket: Socket; target: Located; version: number }> {
   const [asked, ...rest] = targets;
-  const { version } = judge.grants;
   let socket: Socket;
   try {
     socket = await open(asked);
   } catch (error) {
     attempt.throwIfCancelled();
     if (rest.length === 0 || !(error instanceof Failure) || !MISSING.includes(error.wire.code)) throw error;
-    return openLocal(judge, rest, attempt, open);
+    judge.refuseIfLost(version, rest[0], attempt);
+    return openLocal(judge, rest, attempt, open, version);
   }
   const target = { ...asked, port: socket.local.localPort };
   try {
@@ -33,5 +34,5 @@ export async function openLocal<Socket extends { readonly local: LocalEnd; close
     socket.close();
     throw error;
   }
-  return { socket, target };
+  return { socket, target, version };
 }

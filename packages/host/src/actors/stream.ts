@@ -23,6 +23,7 @@ import type { SocketKind } from '../events.js';
 import type { Attempt } from '../gate/attempt.js';
 import { Pressure } from '../link/outflow.js';
 import type { Scope } from '../link/scope.js';
+import type { TlsLease } from '../link/tls-budget.js';
 import type { Target } from '../permissions/grants.js';
 import type { Gauges } from './actor.js';
 import { CreditedActor } from './credited-actor.js';
@@ -55,9 +56,10 @@ export class StreamActor extends CreditedActor implements ConnectionSink {
   }
 
   /** Parent-first: the listener has just announced this stream, under the id that it is given here. */
-  static accepted(scope: Scope, { connection, session }: Arrival, uses: readonly Target[]): void {
+  static accepted(scope: Scope, { connection, session }: Arrival, uses: readonly Target[], lease?: TlsLease): void {
     const stream = new StreamActor(scope, scope.actors.issueHostId(), 'stream', 'open');
     stream.secure = session !== undefined;
+    stream.tlsLease = lease;
     stream.attach(connection, uses);
     if (stream.announce(connection.endpoints)) stream.updateFlow();
     else stream.retire(wireError('ERR_ACCESS_DENIED', 'the host cannot write its audit file'));
@@ -173,6 +175,7 @@ export class StreamActor extends CreditedActor implements ConnectionSink {
 
   private async open(message: FromChild<'connect'>, attempt: Attempt): Promise<void> {
     const { services } = this.scope;
+    this.tlsLease = message.tls && this.scope.tlsBudget.lease(message.tls);
     // Before the dial, so that a bad key costs the peer nothing.
     const securer = message.tls && services.driver.tlsClient(message.tls, message.host);
     const { connection, target } = await dial(services, message, attempt);
@@ -204,6 +207,7 @@ export class StreamActor extends CreditedActor implements ConnectionSink {
       if (this.held?.length) throw new Failure('ERR_TLS_PLAINTEXT');
       if (!connection || this.peer !== 'open')
         throw new Failure('ECONNRESET', 'the peer closed before the TLS handshake');
+      this.tlsLease = this.scope.tlsBudget.lease(options);
       const securer = dialled === undefined ? driver.tlsServer(options) : driver.tlsClient(options, dialled);
       this.shakeHands(connection, securer, limits.connectTimeoutMs, (tls) => this.send({ type: 'secured', tls }));
     } catch (error) {
@@ -249,7 +253,7 @@ export class StreamActor extends CreditedActor implements ConnectionSink {
     const { connection } = this;
     if (connection && this.peer !== 'closed') {
       this.connection = undefined;
-      this.scope.linger(connection);
+      this.scope.linger(connection, this.tlsLease);
     }
     this.retire(error);
   }

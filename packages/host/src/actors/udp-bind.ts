@@ -13,6 +13,8 @@ export interface Bound {
   /** The bind that was granted. Without one, the socket may hear only those that it has sent to. */
   readonly local: Located | undefined;
   readonly peer: Located | undefined;
+  /** Of the grants, when they allowed both. */
+  readonly version: number;
 }
 
 /** The interface is an address like any other, so only its checked spelling goes to the driver. */
@@ -50,7 +52,7 @@ export async function bind(
     throw new Failure('EINVAL', 'remoteHost and remotePort go together');
   const options = checkedOptions(message);
   const asked = message.family ?? (address === undefined ? undefined : readAddress(address, 'bind').family);
-  const { version } = judge.grants;
+  const { version: began } = judge.grants;
   const peer =
     remoteHost === undefined
       ? undefined
@@ -68,17 +70,17 @@ export async function bind(
     ? [anyPort]
     : located(judge.confirm(await judge.choose(candidates, attempt, 'use'), attempt));
 
+  if (peer) judge.refuseIfLost(began, peer, attempt);
   // With both reuse and port 0, Linux may hand out a port that another socket already has.
-  const { socket, target } = await openLocal(judge, targets, attempt, (local) =>
+  const { socket, target, version } = await openLocal(judge, targets, attempt, (local) =>
     driver.bind({ address: local.address.text, port, reuseAddress: reuseAddress && port !== 0, ipv6Only }, sink),
   );
   try {
     socket.tune(options);
     if (peer) await socket.associate({ address: peer.address.text, port: remotePort ?? 0 });
-    if (peer) judge.refuseIfLost(version, peer, attempt);
   } catch (error) {
     socket.close();
     throw error;
   }
-  return { socket, local: implicit ? undefined : target, peer };
+  return { socket, local: implicit ? undefined : target, peer, version };
 }

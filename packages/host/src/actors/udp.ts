@@ -36,11 +36,18 @@ const MAX_MEMBERSHIPS = 256;
 interface Item {
   readonly content: Datagram | UdpCommand;
   readonly bytes: number;
+  /** The memory that `content` holds, as counted against the app's budget. */
+  readonly weight: number;
   done: boolean;
   error?: WireError;
 }
 
-const NO_PAYLOAD = new Uint8Array(0);
+/** Stands in for an item that there was no room to keep. */
+const NOTHING: Datagram = { host: '', port: 0, payload: new Uint8Array(0) };
+
+/** Text takes up to two bytes for each unit, and credit does not count it. */
+const weightOf = (command: UdpCommand): number =>
+  Object.values(command).reduce<number>((sum, value) => sum + (typeof value === 'string' ? 2 * value.length : 0), 0);
 
 export class UdpActor extends CreditedActor implements UdpSink {
   private socket: UdpSocket | undefined;
@@ -54,6 +61,7 @@ export class UdpActor extends CreditedActor implements UdpSink {
   private begun = 0;
   private slowStep = false;
   private queuedBytes = 0;
+  private queuedWeight = 0;
   private last: Destination | undefined;
   private unreportedDrops = 0;
 
@@ -63,23 +71,26 @@ export class UdpActor extends CreditedActor implements UdpSink {
   }
 
   override onDatagram({ host, port, payload }: Datagram): void {
-    const { scope } = this;
     const bytes = payload.length;
     this.receiving.receiveWhole(bytes + UDP_ITEM_COST);
-    if (scope.datagramBytes + bytes > scope.services.limits.bufferedBytes / 3) {
+    const weight = bytes + host.length;
+    if (!this.hasRoomFor(weight)) {
       this.count('dropped', 1);
-      this.enqueue({ content: { host, port, payload: NO_PAYLOAD }, bytes, done: true, error: wireError('ENOBUFS') });
-    } else {
-      this.hold(bytes);
-      this.enqueue({ content: { host, port, payload: Buffer.from(payload) }, bytes, done: false });
+      this.refuse(bytes);
+      return;
     }
+    // A pooled copy is cheaper, but one that has to wait would keep its whole slab alive.
+    const copy = this.slowStep || this.begun < this.unsettled.length ? new Uint8Array(payload) : Buffer.from(payload);
+    this.enqueue({ content: { host, port, payload: copy }, bytes, weight, done: false });
   }
 
   override onMessage(message: ChildMessage): void {
     const { type } = message;
     if (type === 'associate' || type === 'tune' || type === 'join' || type === 'leave') {
       this.receiving.receiveWhole(UDP_ITEM_COST);
-      this.enqueue({ content: message, bytes: 0, done: false });
+      const weight = weightOf(message);
+      if (this.hasRoomFor(weight)) this.enqueue({ content: message, bytes: 0, weight, done: false });
+      else this.refuse(0);
     } else if (type === 'close') {
       this.advance();
     } else {
@@ -129,18 +140,20 @@ export class UdpActor extends CreditedActor implements UdpSink {
 
   protected override release(): void {
     super.release();
-    this.hold(-this.queuedBytes);
+    this.hold(-this.queuedBytes, -this.queuedWeight);
     this.socket?.close();
   }
 
   private async bind(message: FromChild<'bind'>, attempt: Attempt): Promise<void> {
-    const { socket, local, peer } = await bind(this.scope.services, message, attempt, this);
+    const { socket, local, peer, version } = await bind(this.scope.services, message, attempt, this);
     if (this.retired) return socket.close();
     this.socket = socket;
     this.local = local;
     this.peer = peer;
     if (!local) this.heardFrom = new Set();
-    this.noteUses(socket);
+    this.uses = [local ?? [], peer ?? []].flat();
+    this.withdrawIfLostSince(version);
+    if (this.retired) return;
     this.announce({ ...socket.local, remoteAddress: peer?.address.text, remotePort: peer?.port });
     this.send({ type: 'bound', ...socket.local, ...socket.status });
   }
@@ -151,12 +164,22 @@ export class UdpActor extends CreditedActor implements UdpSink {
     this.addresses = { ...socket.local, remoteAddress: peer?.address.text, remotePort: peer?.port };
   }
 
-  private hold(bytes: number): void {
+  private hasRoomFor(weight: number): boolean {
+    return this.scope.datagramBytes + weight <= this.scope.services.limits.bufferedBytes / 3;
+  }
+
+  private hold(bytes: number, weight: number): void {
     this.queuedBytes += bytes;
-    this.scope.datagramBytes += bytes;
+    this.queuedWeight += weight;
+    this.scope.datagramBytes += weight;
+  }
+
+  private refuse(bytes: number): void {
+    this.enqueue({ content: NOTHING, bytes, weight: 0, done: true, error: wireError('ENOBUFS') });
   }
 
   private enqueue(item: Item): void {
+    this.hold(item.done ? 0 : item.bytes, item.weight);
     this.unsettled.push(item);
     this.advance();
   }
@@ -176,11 +199,11 @@ export class UdpActor extends CreditedActor implements UdpSink {
     if (unsettled.length === 0 && this.wire.child === 'closing') this.retire();
   }
 
-  private settle(socket: UdpSocket, { content, bytes, error }: Item): void {
+  private settle(socket: UdpSocket, { content, bytes, weight, error }: Item): void {
     this.unsettled.shift();
     this.begun--;
     const isDatagram = 'payload' in content;
-    if (isDatagram) this.hold(-content.payload.length);
+    this.hold(isDatagram ? -content.payload.length : 0, -weight);
     if (isDatagram && !error) {
       this.count('bytesSent', bytes);
       this.took(bytes + UDP_ITEM_COST);
@@ -257,7 +280,7 @@ export class UdpActor extends CreditedActor implements UdpSink {
       await socket.associate(peer && { address: peer.address.text, port });
       this.peer = peer;
       this.noteUses(socket);
-      this.withdraw((target) => gate.judge.grants.revokedSince(version, target));
+      this.withdrawIfLostSince(version);
     } else {
       const group = gate.group(command.group);
       const source = command.source === undefined ? undefined : readAddress(command.source, 'addMembership').text;

@@ -52,6 +52,7 @@ export class NodeConnection implements Connection, WriterEvents {
   /** Output that waits for a handshake. Set exactly while one is under way. */
   private sealed: ByteQueue | undefined;
   private reading = false;
+  private everRead = false;
   private ending = false;
   private peerEnded = false;
   private over = false;
@@ -93,6 +94,10 @@ export class NodeConnection implements Connection, WriterEvents {
     if (this.sealed) return;
     if (reading) this.socket.resume();
     else this.socket.pause();
+    if (this.everRead) return;
+    this.everRead = true;
+    // A socket's first `resume` starts it reading again a tick later, even if it has been paused by then.
+    process.nextTick(() => this.socket === this.plain && (!this.reading || this.sealed) && this.plain.pause());
   }
 
   write(bytes: Uint8Array): number {

@@ -1,6 +1,6 @@
 /** The real network. */
 import { once } from 'node:events';
-import { createServer, Socket, type SocketConstructorOpts } from 'node:net';
+import { createServer, isIP, Socket, type SocketConstructorOpts } from 'node:net';
 import { networkInterfaces } from 'node:os';
 import type { WireError } from '../../../protocol/src/index.js';
 import { toFailure, toWireError } from '../errors.js';
@@ -12,6 +12,12 @@ import { bindUdp } from './node-udp.js';
 
 /** The host accepts as fast as it can and keeps its own backlog, so the kernel's only has to absorb bursts. */
 const LEAST_KERNEL_BACKLOG = 4096;
+
+/** Node hands the resolver whatever `isIP` refuses, such as an address whose zone has an underscore. */
+function literal(address: string): string {
+  if (isIP(address) === 0) throw Object.assign(new Error('not an IP address'), { code: 'EINVAL' });
+  return address;
+}
 
 function dial(request: DialRequest, done: (result: Connection | WireError) => void): () => void {
   const { address, port, localAddress, localPort } = request;
@@ -35,7 +41,7 @@ function dial(request: DialRequest, done: (result: Connection | WireError) => vo
   socket.on('error', fail);
   socket.pause();
   try {
-    socket.connect({ host: address, port, localAddress, localPort }, () => {
+    socket.connect({ host: literal(address), port, localAddress, localPort }, () => {
       if (!connection.connected(request)) return fail({ code: 'ECONNRESET' });
       pending = false;
       done(connection);
@@ -59,7 +65,13 @@ async function listen(request: ListenRequest, accept: (connection: Connection) =
   const server = createServer({ allowHalfOpen: true, pauseOnConnect: true }, (socket) => take(() => socket));
   const backlog = Math.max(request.backlog, LEAST_KERNEL_BACKLOG);
   try {
-    server.listen({ host: address, port, backlog, ipv6Only: ipv6Only && address.includes(':'), exclusive: true });
+    server.listen({
+      host: literal(address),
+      port,
+      backlog,
+      ipv6Only: ipv6Only && address.includes(':'),
+      exclusive: true,
+    });
     await once(server, 'listening');
   } catch (error) {
     throw toFailure(error, { syscall: 'listen', address, port });

@@ -6,8 +6,8 @@ import { Failure } from '../errors.js';
 import { parseHost } from '../permissions/address.js';
 import type { Securer } from './driver.js';
 import { type Handshake, NodeConnection } from './node-connection.js';
-import { tlsCause, toTlsError } from './tls-errors.js';
-import { checkMaterial, unusable } from './tls-material.js';
+import { tlsCause, toTlsError, unusable } from './tls-errors.js';
+import { checkMaterial } from './tls-material.js';
 
 /** The protocol's bound on a certificate, less room for the rest of the message. */
 const MAX_CERTIFICATE_LENGTH = 200_000;
@@ -107,10 +107,15 @@ export class NodeTls {
 
   private clientContext(options: TlsOptions): SecureContext {
     const material = checkMaterial(options);
-    const ca = material.ca ?? (this.extraRoots.length > 0 ? [...tls.rootCertificates, ...this.extraRoots] : undefined);
-    if (material.ca !== undefined || material.cert !== undefined) return tls.createSecureContext({ ...material, ca });
-    // Reading the roots takes tens of milliseconds, so the usual context is made once.
-    this.shared ??= tls.createSecureContext({ ca });
+    if (material.ca !== undefined) return tls.createSecureContext(material);
+    if (material.cert !== undefined) return this.withRoots(tls.createSecureContext(material));
+    this.shared ??= this.withRoots(tls.createSecureContext());
     return this.shared;
+  }
+
+  /** Given as `ca`, Node's own roots would be parsed again for each context: tens of milliseconds, and a megabyte. */
+  private withRoots(secure: SecureContext): SecureContext {
+    for (const root of this.extraRoots) secure.context.addCACert(root);
+    return secure;
   }
 }

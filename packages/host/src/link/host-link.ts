@@ -30,7 +30,15 @@ import { Outflow, Pressure } from './outflow.js';
 import { Scope, type Services } from './scope.js';
 
 /** What frames are charged, in the units of `TURN_WORK`. A data frame or a datagram is a system call. */
-const WORK = { frame: 1, control: 4, write: 8, bytesPerUnit: 4096, socket: 50, tls: TURN_WORK };
+const WORK = {
+  frame: 1,
+  control: 4,
+  controlBytesPerUnit: 32,
+  write: 8,
+  bytesPerUnit: 4096,
+  socket: 50,
+  tls: TURN_WORK,
+};
 
 /** How long a child may leave the link stalled. */
 const STALL_MS = 30_000;
@@ -157,7 +165,8 @@ export class HostLink {
     const before = this.lastPressure;
     this.lastPressure = pressure;
     const overload = (): void => this.end('overload', 'the child does not read what the host sends');
-    this.inflow.hold(pressure >= Pressure.stalled);
+    // Where only a pong can lower the backlog, to stop reading would make the stall certain.
+    this.inflow.hold(pressure >= (this.transport.queued === undefined ? Pressure.over : Pressure.stalled));
     this.stall?.cancel();
     // Even at `over` the end waits for a timer, since an actor may be in the middle of a write.
     if (pressure >= Pressure.stalled)
@@ -177,10 +186,16 @@ export class HostLink {
   }
 
   private onControl(id: number, message: ChildMessage): void {
-    this.inflow.charge('tls' in message && message.tls ? WORK.tls : constructs(message) ? WORK.socket : WORK.control);
+    const { inflow } = this;
+    const { clock } = this.services;
+    const hasTls = 'tls' in message && message.tls !== undefined;
+    const work = hasTls ? WORK.tls : constructs(message) ? WORK.socket : WORK.control;
+    inflow.charge(work + inflow.bodyLength / WORK.controlBytesPerUnit);
+    const began = hasTls ? clock.now() : 0;
     if (id === LINK_ID) this.onLinkMessage(message);
     else if (this.greeted && constructs(message)) this.construct(id, message);
     else this.actorFor(id, message.type)?.onMessage(message);
+    if (hasTls) inflow.chargeTime(clock.now() - began);
     this.outflow.review();
   }
 

@@ -12,13 +12,17 @@ import {
   ProtocolError,
 } from '../../../protocol/src/index.js';
 import type { Transport } from '../../../transport/src/index.js';
-import type { Clock } from '../clock.js';
+import type { Clock, Timer } from '../clock.js';
 
 /** In units of about a microsecond of the host's time. */
 export const TURN_WORK = 2000;
 /** Room for control messages and headers, on top of the data that credit allows. */
 const INBOX_SLACK_BYTES = 16 * 1024 * 1024;
 const STEP_BYTES = 256 * 1024;
+/** A frame that took longer than this is paid for with a rest. An ordinary key and certificate take less. */
+const SLOW_FRAME_MS = 10;
+/** The rest is this many times as long as the frame, so one child's slow frames get a quarter of the host at most. */
+const REST_FACTOR = 3;
 
 export interface InflowEvents {
   /** Reading threw. */
@@ -32,6 +36,7 @@ export class Inflow {
   private readonly inbox = new ByteQueue();
   private work = 0;
   private resting = false;
+  private penalty: Timer | undefined;
   private held = false;
   private paused = false;
   private state: 'open' | 'draining' | 'stopped' = 'open';
@@ -66,6 +71,20 @@ export class Inflow {
     this.rest();
   }
 
+  get bodyLength(): number {
+    return this.reader.bodyLength;
+  }
+
+  /** For a frame whose cost cannot be told beforehand. */
+  chargeTime(ms: number): void {
+    if (ms <= SLOW_FRAME_MS || this.state === 'stopped') return;
+    this.reader.interrupt();
+    this.penalty = this.clock.after((ms - SLOW_FRAME_MS) * REST_FACTOR, () => {
+      this.penalty = undefined;
+      this.rest();
+    });
+  }
+
   /** Stops reading frames until released. */
   hold(held: boolean): void {
     if (held === this.held) return;
@@ -85,12 +104,13 @@ export class Inflow {
 
   stop(): void {
     this.state = 'stopped';
+    this.penalty?.cancel();
     this.reader.interrupt();
     this.inbox.clear();
   }
 
   private get blocked(): boolean {
-    return this.resting || this.held || this.state === 'stopped';
+    return this.resting || this.held || this.penalty !== undefined || this.state === 'stopped';
   }
 
   private read(bytes: Uint8Array): number {

@@ -7,6 +7,7 @@
 import type { Clock, Timer } from '../clock.js';
 import type { Connection, ConnectionSink } from '../driver/driver.js';
 import type { Limits } from '../limits.js';
+import type { TlsLease } from './tls-budget.js';
 
 /** When the broker is closing: how long a peer must be silent before the kernel is left to deliver the rest. */
 const QUIET_MS = 500;
@@ -42,7 +43,8 @@ export class Lingerer implements ConnectionSink {
   closed(): void {
     this.deadline.cancel();
     this.quiet?.cancel();
-    this.connection.destroy();
+    // A FIN would pass a stream that is cut short for a whole one.
+    this.connection.destroy(this.connection.queued > 0);
     this.done(this);
   }
 
@@ -70,7 +72,7 @@ export class Lingerers {
   }
 
   /** `own` is the app's share, oldest first. An app that overfills it loses its own oldest. */
-  adopt(connection: Connection, own: Set<Lingerer>): void {
+  adopt(connection: Connection, own: Set<Lingerer>, lease: TlsLease | undefined): void {
     const { queued } = connection;
     // Only a link that ends hands over output. One that did so again and again must not pile it up.
     if (queued > 0 && this.heldBytes + queued > this.limits.bufferedBytes) {
@@ -78,7 +80,9 @@ export class Lingerers {
       return;
     }
     if (own.size >= this.limits.sockets) own.values().next().value?.closed();
+    const kept = lease?.share();
     const lingerer = new Lingerer(connection, this.clock, this.limits.lingerMs, (done) => {
+      kept?.release();
       own.delete(done);
       this.heldBytes -= this.all.get(done) ?? 0;
       this.all.delete(done);

@@ -9,6 +9,7 @@ import type { Gate } from '../gate/gate.js';
 import { type Limits, windowPoolFor } from '../limits.js';
 import type { Lingerer, Lingerers } from './linger.js';
 import { type Outflow, Pressure } from './outflow.js';
+import { TlsBudget, type TlsLease } from './tls-budget.js';
 
 /** What a broker gives each link. */
 export interface Services {
@@ -36,6 +37,7 @@ export class Scope {
   readonly writer: FrameWriter;
   readonly pool: WindowPool;
   readonly destinations: DestinationCache;
+  readonly tlsBudget = new TlsBudget();
   /** From the child's `hello`. */
   childWindow = 0;
   /** Accepted connections that have not been announced. They have a quota of their own, of the same size. */
@@ -114,8 +116,8 @@ export class Scope {
     for (const reporter of reporters) reporter.report();
   }
 
-  linger(connection: Connection): void {
-    this.services.lingerers.adopt(connection, this.lingering);
+  linger(connection: Connection, lease: TlsLease | undefined): void {
+    this.services.lingerers.adopt(connection, this.lingering, lease);
   }
 
   stats(): Pick<AppStats, 'quotaUsed' | 'lingering' | 'bytesSent' | 'bytesReceived' | 'dropped'> {
