@@ -79,6 +79,12 @@ test.each([
   expect(() => read(CLEAN.replace(from, to))).toThrow(message);
 });
 
+test('a code page that breaks the JSON is named as the cause', () => {
+  expect(() => read(Buffer.from(CLEAN.replace('Café', '\x95\x5c\x8e\xa6'), 'latin1'))).toThrow(
+    'm:2:11: not valid JSON: the file is not UTF-8',
+  );
+});
+
 test('a list that is undefined in an object never turns into "everything"', () => {
   expect(() => read({ type: 'privileged', permissions: { 'tcp-socket': { connect: undefined } } })).toThrow(
     'must be an array',

@@ -55,6 +55,9 @@ function tooDeepAt(text: string): number | undefined {
 function describe({ error, offset }: ParseError, text: string): string {
   const name = printParseErrorCode(error);
   if (name === 'InvalidCommentToken') return 'JSON has no comments';
+  // In Shift JIS and its kin, the second byte of a character can be a backslash.
+  if (name === 'InvalidEscapeCharacter' && text.includes('\ufffd'))
+    return 'the file is not UTF-8 or UTF-16: save it as UTF-8';
   if (offset >= text.trimEnd().length) return 'the file ends too early';
   if (/^[\]}]/.test(text[offset]) && text.slice(0, offset).trimEnd().endsWith(','))
     return 'a comma before the closing bracket';
