@@ -56,6 +56,9 @@ export class FrameReader {
   private partial: Uint8Array | undefined;
   private interrupted = false;
   private lastHost = '';
+  /** The bytes being read, and where the frame that the handler is being shown ends. */
+  private chunk: Uint8Array | undefined;
+  private position = 0;
 
   constructor(
     private readonly handler: FrameHandler,
@@ -72,14 +75,21 @@ export class FrameReader {
     this.interrupted = true;
   }
 
+  /** Called from the handler: what the present `read` has not reached. Undefined at any other time. */
+  get rest(): Uint8Array | undefined {
+    return this.chunk?.subarray(this.position);
+  }
+
   /** Returns how many bytes it used, which is all of them unless interrupted. Throws `ProtocolError`. */
   read(bytes: Uint8Array): number {
     this.interrupted = false;
+    this.chunk = bytes;
     let at = 0;
     while (at < bytes.length && !this.interrupted) {
       if (this.remaining === NO_BODY) at = this.readHeader(bytes, at);
       if (this.remaining === 0 || (this.remaining > 0 && at < bytes.length)) at = this.readBody(bytes, at);
     }
+    this.chunk = undefined;
     return at;
   }
 
@@ -122,6 +132,7 @@ export class FrameReader {
     const wanted = this.remaining;
     const end = Math.min(at + wanted, bytes.length);
     const complete = end - at === wanted;
+    this.position = end;
     this.remaining = complete ? NO_BODY : wanted - (end - at);
     if (this.kind === FrameKind.data) {
       this.handler.data(this.id, bytes.subarray(at, end));

@@ -10,6 +10,11 @@ export interface Transport {
   setPaused?(paused: boolean): void;
   /** Whether the channel keeps the process alive, where that means anything. */
   setRef?(ref: boolean): void;
+  /**
+   * Where the channel can: waits a moment, without the event loop, and returns what has arrived, which may be nothing.
+   * The sink never sees those bytes. Undefined means that the channel has ended.
+   */
+  readSync?(): Uint8Array | undefined;
   /** Ends the channel after what was sent. Safe to call twice. */
   close(): void;
 }

@@ -196,7 +196,7 @@ export abstract class ChildActor<Item = unknown> {
 
   /** Fires `item` now if nothing stands before it, and queues it otherwise. Only while reading a batch. */
   protected offer(item: Item): void {
-    if (this.lastTurn !== this.link.turn && !this.suspended && !this.notices?.length && !this.items?.length) {
+    if (this.mayFire && !this.suspended && !this.notices?.length && !this.items?.length) {
       this.lastTurn = this.link.turn;
       try {
         this.fireItem(item);
@@ -222,7 +222,7 @@ export abstract class ChildActor<Item = unknown> {
 
   /** Fires the next event, if there is one. Never call it from a method that the app calls. */
   protected pump(): void {
-    if (this.lastTurn !== this.link.turn) {
+    if (this.mayFire) {
       const fire = this.next();
       if (!fire) return;
       this.lastTurn = this.link.turn;
@@ -239,6 +239,10 @@ export abstract class ChildActor<Item = unknown> {
     if (this.revisiting || !this.next()) return;
     this.revisiting = true;
     this.link.revisit(this);
+  }
+
+  private get mayFire(): boolean {
+    return this.lastTurn !== this.link.turn && !this.link.muted;
   }
 
   /** The next event that may fire. Nothing changes until the result is called. */

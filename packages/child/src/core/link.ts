@@ -45,6 +45,8 @@ export class ChildLink {
   host: FromHost<'hello'> | undefined;
   /** Counts the spells between which promise callbacks get to run. An actor fires one event in each. */
   turn = 0;
+  /** Set during `blockWhile`: actors queue their events. */
+  muted = false;
 
   private transport: Transport | undefined;
   private readonly reader: FrameReader;
@@ -186,6 +188,28 @@ export class ChildLink {
       this.syncs.clear();
     }
     this.writer.flush();
+  }
+
+  /**
+   * Talks to the host inside a call, for as long as `waiting` says and the transport can. No event fires meanwhile.
+   * For what Node answers at once, and for a process that is exiting. It may be called from an event.
+   */
+  blockWhile(waiting: () => boolean): void {
+    if (!this.transport?.readSync) return;
+    this.muted = true;
+    try {
+      for (let bytes: Uint8Array | undefined = this.reader.rest ?? new Uint8Array(0); bytes; ) {
+        this.onBytes(bytes);
+        this.onDrained();
+        this.flush();
+        // What the transport has queued leaves only through the event loop, so no answer to it can come.
+        bytes = waiting() && this.transport?.queued === 0 ? this.transport.readSync?.() : undefined;
+      }
+    } finally {
+      this.muted = false;
+      // If this call came from an event, the rest of that event's batch has now been read.
+      this.reader.interrupt();
+    }
   }
 
   private flushSoon(): void {

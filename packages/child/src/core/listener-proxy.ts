@@ -24,7 +24,7 @@ const ACCEPT_WINDOW = 1024;
 
 export class ListenerProxy extends ChildActor<StreamProxy> {
   state: 'opening' | 'open' | 'closing' | 'closed' = 'opening';
-  /** Known from the listening event on. */
+  /** Known once the host has answered, which is at the latest in the listening event. */
   local: LocalEnd | undefined;
 
   private announced = 0;
@@ -80,10 +80,10 @@ export class ListenerProxy extends ChildActor<StreamProxy> {
 
   override onMessage(message: HostMessage): void {
     if (message.type === 'listening' && !this.abandoned) {
+      this.local = { localAddress: message.localAddress, localPort: message.localPort };
       this.tellHost();
       this.notify(() => {
         this.state = 'open';
-        this.local = { localAddress: message.localAddress, localPort: message.localPort };
         this.events.listening?.();
       });
       this.pump();

@@ -151,6 +151,14 @@ export class StreamProxy extends SendingActor<Uint8Array<ArrayBuffer>> {
     this.addBarrier({ type: 'close' });
   }
 
+  /** After `close`: gives up the output that has not left this process. What the host holds is still delivered. */
+  dropQueued(): void {
+    if (!this.abandoned || this.queued === 0) return;
+    this.written = this.sending.sent;
+    this.dropOutput();
+    this.addBarrier({ type: 'close' });
+  }
+
   override abort(reset = false): void {
     if (this.state === 'closed') return;
     this.state = 'closing';
