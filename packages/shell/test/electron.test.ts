@@ -185,13 +185,13 @@ describe('who gets nothing', () => {
 
   test('a page that leaves while the shell makes up its mind', async () => {
     const [asked, choice] = [deferred(), deferred()];
-    const { contents, attached } = await setUp(inMain, () => asked.resolve() ?? choice.promise);
+    const { contents, broker } = await setUp(inMain, () => asked.resolve() ?? choice.promise);
     const page = boot(contents.commit(MAIL));
     await asked.promise;
     contents.commit('https://other.test', { keepPorts: true });
     choice.resolve(ORIGINS[MAIL]);
     await expectRefusal(page, /the frame has gone/);
-    expect(attached).toEqual([]);
+    expect(broker.stats()).toEqual([]);
   });
 
   test('a page with no preload', async () => {
@@ -248,6 +248,25 @@ test('a link outlives navigations that do not replace its document', async () =>
   contents.emit('did-navigate-in-page', {}, 'app://mail/#inbox', true);
   contents.emit('did-frame-navigate', {}, 'https://ads.test/', 200, 'OK', false);
   expect((await sockets.listen(0).opened).localPort).toBeGreaterThan(0);
+});
+
+test('a new link waits until the old one has freed its ports, however long that takes', async () => {
+  const [log, freed] = [[], deferred()];
+  const choose = () => log.push('asked') && ORIGINS[MAIL];
+  const { contents, broker } = await setUp(inMain, choose);
+  const attach = broker.attach.bind(broker);
+  jest.spyOn(broker, 'attach').mockImplementation((...args) => {
+    const app = attach(...args);
+    log.push('attached');
+    return { ...app, closed: freed.promise.then(() => app.closed) };
+  });
+  await boot(contents.commit(MAIL)).link.ready;
+  const { link } = boot(contents.commit(MAIL));
+  await until(() => log.length >= 3);
+  log.push('freed');
+  freed.resolve();
+  await link.ready;
+  expect(log).toEqual(['asked', 'attached', 'asked', 'freed', 'attached']);
 });
 
 test('a page has only so many links, and a closed one makes room', async () => {
