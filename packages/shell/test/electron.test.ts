@@ -189,9 +189,10 @@ describe('who gets nothing', () => {
     const page = boot(contents.commit(MAIL));
     await asked.promise;
     contents.commit('https://other.test', { keepPorts: true });
+    const attach = jest.spyOn(broker, 'attach');
     choice.resolve(ORIGINS[MAIL]);
     await expectRefusal(page, /the frame has gone/);
-    expect(broker.stats()).toEqual([]);
+    expect(attach).not.toHaveBeenCalled();
   });
 
   test('a page with no preload', async () => {
