@@ -1,28 +1,49 @@
 /** How a launched child finds its link. The protocol document specifies `PORTWARDEN_LINK`. */
-import { createReadStream, writeSync } from 'node:fs';
+import { createReadStream, readSync, writeSync } from 'node:fs';
 import { Socket, type SocketConstructorOpts } from 'node:net';
 import { type Transport, toTransport } from '../../../transport/src/index.js';
 import { PipeTransport } from '../../../transport/src/node/pipe.js';
 
 export interface LaunchedChannel {
   readonly transport: Transport;
-  /** Pushes out what is queued, for a process that is exiting. */
-  flushSync(): void;
+  /** For a process that is exiting: pushes out what is queued, and from then on sends without the event loop. */
+  stopQueueing(): void;
 }
 
 const LINK_FD = 3;
 const MOVED_STDIN_FD = 4;
 
+/** Enough for the credit and control frames that a blocked child waits for. */
+const SYNC_READ_BYTES = 64 * 1024;
+/** How long an exiting child waits for a host that takes nothing. */
+const EXIT_WRITE_MS = 2000;
+
+/** The descriptors do not block, and Node cannot poll one outside its event loop. */
+const pause = (): unknown => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1);
+
 /** Blocks until the host has it all, which also covers an exit right after. The host always reads soon. */
-function writeAll(bytes: Uint8Array): void {
+function writeAll(fd: number, bytes: Uint8Array, deadline = Number.POSITIVE_INFINITY): boolean {
   for (let at = 0; at < bytes.length; ) {
     try {
-      at += writeSync(LINK_FD, bytes, at);
+      at += writeSync(fd, bytes, at);
     } catch (error) {
-      // On any other error the host has gone, and the end of stdin will say so.
-      if (Object(error).code !== 'EAGAIN') return;
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1);
+      // On any other error the host has gone, and the end of the input will say so.
+      if (Object(error).code !== 'EAGAIN' || Date.now() > deadline) return false;
+      pause();
     }
+  }
+  return true;
+}
+
+function readSome(fd: number): Uint8Array | undefined {
+  const buffer = Buffer.allocUnsafe(SYNC_READ_BYTES);
+  try {
+    const count = readSync(fd, buffer);
+    return count > 0 ? buffer.subarray(0, count) : undefined;
+  } catch (error) {
+    if (Object(error).code !== 'EAGAIN') return undefined;
+    pause();
+    return new Uint8Array(0);
   }
 }
 
@@ -39,7 +60,38 @@ function splitChannel(): LaunchedChannel {
     get: () => (moved ??= createReadStream('', { fd: MOVED_STDIN_FD })),
   });
   const unused = { on() {}, write() {}, end: (done: () => void) => done(), destroy() {}, writableLength: 0 };
-  return { transport: { ...toTransport({ readable, writable: unused }), send: writeAll }, flushSync() {} };
+  const transport: Transport = {
+    ...toTransport({ readable, writable: unused }),
+    send: (batch) => void writeAll(LINK_FD, batch),
+    // On Windows, libuv always has a read of its own under way on the pipe.
+    readSync: process.platform === 'win32' ? undefined : () => readSome(0),
+  };
+  return { transport, stopQueueing() {} };
+}
+
+function socketChannel(fd: number): LaunchedChannel {
+  const pipe = new PipeTransport((onread) => new Socket({ fd, onread } as SocketConstructorOpts));
+  let mode: 'queueing' | 'direct' | 'stuck' = 'queueing';
+  const transport: Transport = {
+    get queued() {
+      return pipe.queued;
+    },
+    start: (sink) => pipe.start(sink),
+    send(batch) {
+      if (mode === 'queueing') pipe.send(batch);
+      // After part of a batch, anything more would be read as the rest of it.
+      else if (mode === 'direct' && !writeAll(fd, batch, Date.now() + EXIT_WRITE_MS)) mode = 'stuck';
+    },
+    setRef: (ref) => pipe.setRef(ref),
+    readSync: () => (pipe.socket.destroyed ? undefined : readSome(fd)),
+    close: () => pipe.close(),
+  };
+  const stopQueueing = (): void => {
+    if (mode !== 'queueing') return;
+    pipe.flushSync();
+    mode = pipe.queued === 0 && !pipe.socket.destroyed ? 'direct' : 'stuck';
+  };
+  return { transport, stopQueueing };
 }
 
 export function launchedChannel(setting: string | undefined): LaunchedChannel {
@@ -47,6 +99,5 @@ export function launchedChannel(setting: string | undefined): LaunchedChannel {
   const fd = /^fd:(\d+)$/.exec(setting ?? '')?.[1];
   if (fd === undefined)
     throw new Error('PORTWARDEN_LINK must be "fd:N" or "split": start the app with `portwarden run`');
-  const transport = new PipeTransport((onread) => new Socket({ fd: Number(fd), onread } as SocketConstructorOpts));
-  return { transport, flushSync: () => transport.flushSync() };
+  return socketChannel(Number(fd));
 }

@@ -1,12 +1,14 @@
 /**
- * Runs before a launched app, through `node --require`: opens the link and installs the globals.
+ * Runs before a launched app, through `node --require`: opens the link, installs the globals and brokers Node's modules.
  * It is bundled into one file, because the sandbox shows the app nothing else of Portwarden.
  */
 import { isMainThread } from 'node:worker_threads';
 import { handleOf } from '../core/handle.js';
 import { ChildLink } from '../core/link.js';
 import { installGlobals } from '../globals.js';
+import { install } from '../node/install.js';
 import { launchedChannel } from './channel.js';
+import { deliverOutput } from './exit.js';
 
 /** Time for the app's error handlers to run after the host has gone. */
 const ORPHAN_GRACE_MS = 500;
@@ -29,8 +31,9 @@ function boot(): void {
     core.close();
   };
   const leave = (): void => {
+    channel.stopQueueing();
+    deliverOutput(core);
     core.close();
-    channel.flushSync();
   };
   // The app's own exit listeners may still write, so this one moves to the back whenever another is added.
   process.on('exit', leave);
@@ -45,6 +48,15 @@ function boot(): void {
     }, ORPHAN_GRACE_MS).unref();
   });
   installGlobals(link, socketGlobals === 'direct' ? 'direct' : 'moz');
+  install(core);
+}
+
+/** The link is the main thread's. A worker's sockets fail, and say why. */
+function bootWorker(): void {
+  const core = new ChildLink();
+  core.end('sockets are not available in a worker thread: open them in the main thread');
+  install(core);
 }
 
 if (isMainThread) boot();
+else bootWorker();

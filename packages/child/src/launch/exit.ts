@@ -1,0 +1,31 @@
+/**
+ * What a launched app's sockets do when it exits. On plain Node the kernel has taken what the app wrote, up to its
+ * buffer, and delivers it afterwards. Here some of that may be waiting for credit, so the exit waits for it too.
+ */
+import type { ChildLink } from '../core/link.js';
+import { StreamProxy } from '../core/stream-proxy.js';
+import { KERNEL_BUFFER_BYTES } from '../node/handles/closing.js';
+import { releaseBlockedWrites } from '../node/handles/stream-handle.js';
+
+/** With no credit for this long, the host's kernel is full, as the app's own would have been. */
+const STALL_MS = 1000;
+
+export function deliverOutput(link: ChildLink): void {
+  releaseBlockedWrites();
+  const sending = [...link.actors.live.values()].flatMap((actor) =>
+    actor instanceof StreamProxy && actor.queued > 0 && actor.state !== 'connecting'
+      ? [{ stream: actor, floor: Math.max(0, actor.queued - KERNEL_BUFFER_BYTES) }]
+      : [],
+  );
+  if (sending.length === 0) return;
+  // Closing discards input, without which a peer that answers as it reads would stop reading.
+  for (const { stream } of sending) stream.close();
+  let least = Number.POSITIVE_INFINITY;
+  let deadline = 0;
+  link.blockWhile(() => {
+    const left = sending.reduce((sum, { stream, floor }) => sum + Math.max(0, stream.queued - floor), 0);
+    if (left < least) deadline = performance.now() + STALL_MS;
+    least = left;
+    return left > 0 && performance.now() < deadline;
+  });
+}

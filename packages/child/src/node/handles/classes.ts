@@ -1,0 +1,67 @@
+/** The two ways to broker `node:net`: subclasses for one link, or a change to Node's own classes for the whole process. */
+import type dns from 'node:dns';
+import net from 'node:net';
+import type { ChildLink } from '../../core/link.js';
+import { brokeredConnect, tlsOverBroker } from './connect.js';
+import { define, type Method, normalized, ownMethod, replaceTlsWrapping, Server, Socket } from './internals.js';
+import { brokeredListenStep } from './listen.js';
+
+const nodeListen = ownMethod(Server.prototype, 'listen');
+let tlsPrepared = false;
+
+/** HTTP, TLS, HTTP/2 and `fetch` all build on these two prototypes, whenever they are loaded and whatever they hold. */
+export function brokerNodeClasses(link: ChildLink, lookup: typeof dns.lookup): void {
+  Reflect.set(Socket.prototype, 'connect', brokeredConnect(link, lookup));
+  Reflect.set(Server.prototype, '_listen2', brokeredListenStep(link));
+  replaceTlsWrapping((original) => tlsOverBroker(original, link));
+}
+
+/** Node's `listen` would give a name to the system's resolver. */
+function listenByName(lookup: typeof dns.lookup): Method {
+  return function listen(...args) {
+    const server = this as net.Server;
+    const [options, callback] = normalized<net.ListenOptions>(args);
+    if (!options.host || net.isIP(options.host)) return nodeListen.apply(server, args);
+    const backlog = options.backlog ?? args.slice(1).find((value) => typeof value === 'number');
+    let closed = false;
+    const cancel = (): boolean => (closed = true);
+    server.once('close', cancel);
+    lookup(options.host, (error, host) => {
+      server.off('close', cancel);
+      if (closed) return;
+      if (error) server.emit('error', error);
+      else nodeListen.call(server, { ...options, host, backlog }, callback);
+    });
+    return server;
+  };
+}
+
+export function socketClasses(link: ChildLink, lookup: typeof dns.lookup): Partial<typeof net> {
+  class BrokeredSocket extends Socket {}
+  class BrokeredServer extends Server {
+    override emit(name: string | symbol, ...args: unknown[]): boolean {
+      // Node makes accepted sockets of its own class, and a later `connect` on one would go round the broker.
+      const [socket] = args;
+      if (name === 'connection' && Object(socket).constructor === Socket && Object(socket).server === this) {
+        Object.setPrototypeOf(socket, BrokeredSocket.prototype);
+      }
+      return super.emit(name as string, ...args);
+    }
+  }
+  define(BrokeredSocket.prototype, 'connect', brokeredConnect(link, lookup));
+  define(BrokeredServer.prototype, 'listen', listenByName(lookup));
+  define(BrokeredServer.prototype, '_listen2', brokeredListenStep(link));
+  if (!tlsPrepared) replaceTlsWrapping((original) => tlsOverBroker(original));
+  tlsPrepared = true;
+
+  function connect(...args: unknown[]): net.Socket {
+    const form = normalized<net.NetConnectOpts>(args);
+    const [options] = form;
+    const socket = new BrokeredSocket(options);
+    if (options.timeout) socket.setTimeout(options.timeout);
+    return ownMethod(socket, 'connect').call(socket, form) as net.Socket;
+  }
+  const createServer = (...args: unknown[]): net.Server => Reflect.construct(BrokeredServer, args);
+  const classes = { Socket: BrokeredSocket, Stream: BrokeredSocket, Server: BrokeredServer, BoundSocket: undefined };
+  return { ...classes, connect, createConnection: connect, createServer };
+}

@@ -1,0 +1,48 @@
+/**
+ * What becomes of output after `destroy`. On plain Node the kernel goes on delivering what it has taken, for a while,
+ * and the process neither waits for that nor sends the rest. Here the child and the host stand in for the kernel.
+ */
+import type { StreamProxy } from '../../core/stream-proxy.js';
+
+/** The most that Linux takes for one socket by default, and so the most that plain Node delivers after `destroy`. */
+export const KERNEL_BUFFER_BYTES = 4 * 1024 * 1024;
+const CHECK_MS = 1000;
+/** Checks without progress before the child stops holding output, and before the host does too. */
+const CHILD_PATIENCE = 2;
+const HOST_PATIENCE = 60;
+
+interface Progress {
+  readonly atClose: number;
+  last: number;
+  stalls: number;
+}
+
+const closing = new Map<StreamProxy, Progress>();
+let timer: NodeJS.Timeout | undefined;
+
+function check(): void {
+  for (const [proxy, progress] of closing) {
+    const left = proxy.bufferedAmount;
+    progress.stalls = left < progress.last ? 0 : progress.stalls + 1;
+    progress.last = left;
+    if (progress.stalls >= HOST_PATIENCE) proxy.abort();
+    else if (progress.stalls >= CHILD_PATIENCE || progress.atClose - left > KERNEL_BUFFER_BYTES) proxy.dropQueued();
+  }
+  if (closing.size > 0) return;
+  clearInterval(timer);
+  timer = undefined;
+}
+
+/** Follow with `forget` when the proxy has closed. */
+export function closeGracefully(proxy: StreamProxy): void {
+  proxy.setRef(false);
+  proxy.close();
+  const left = proxy.bufferedAmount;
+  if (left === 0) return;
+  closing.set(proxy, { atClose: left, last: left, stalls: 0 });
+  timer ??= setInterval(check, CHECK_MS).unref();
+}
+
+export function forget(proxy: StreamProxy): void {
+  closing.delete(proxy);
+}

@@ -1,0 +1,101 @@
+/** `socket.connect`: gives the socket a brokered handle, then lets Node's own method check the arguments and proceed. */
+import dns from 'node:dns';
+import { isIP, type LookupFunction, type TcpSocketConnectOpts } from 'node:net';
+import type { ChildLink } from '../../core/link.js';
+import { familyOf, fitsLink } from '../addresses.js';
+import { familyOption } from '../dns.js';
+import { errnoOf, lookupError, nodeError, notFound, systemError, unixSocketDenied, unsupported } from '../errors.js';
+import { define, type InnerSocket, type Method, NEXT_HANDLE, normalized, ownMethod, Socket } from './internals.js';
+import { nativeStream } from './native-stream.js';
+import { StreamHandle } from './stream-handle.js';
+
+type Options = Partial<TcpSocketConnectOpts> & { path?: unknown };
+
+const nodeConnect = ownMethod(Socket.prototype, 'connect');
+const takeHandle = ownMethod(Socket.prototype, NEXT_HANDLE);
+const nodeLookup = dns.lookup;
+
+/**
+ * The host must see the name, and resolve it once. So the whole dial happens in the place of Node's lookup, which then
+ * learns the address that was reached. The connect that Node makes next finds its outcome waiting.
+ */
+function dialAsLookup(handle: StreamHandle, options: Options): LookupFunction {
+  return (host, { all, family }, found) => {
+    const answer = found as (error: Error | null, ...rest: unknown[]) => void;
+    if (!fitsLink(host)) return process.nextTick(answer, notFound(host));
+    const { localAddress, localPort } = options;
+    const source = { localAddress: localAddress || undefined, localPort: localPort || undefined };
+    handle.dial({ host, port: Number(options.port), family: familyOption(family), ...source }, (error) => {
+      const address = handle.dialledAddress;
+      if (error && (error.syscall === 'getaddrinfo' || (error.code === 'EINVAL' && !isIP(address ?? '')))) {
+        answer(lookupError(error, host));
+      } else if (error && (error.syscall === 'bind' || errnoOf(error.code) === undefined || !isIP(address ?? ''))) {
+        handle.socket?.destroy(nodeError(error, error.syscall ?? 'connect', error.address, error.port));
+      } else if (address) {
+        const family = familyOf(address);
+        answer(null, ...(all ? [[{ address, family }]] : [address, family]));
+      }
+    });
+  };
+}
+
+/** Node makes a real handle for each further address that it tries. It has no descriptor yet. */
+function nextHandle(this: InnerSocket, real: { close(): void }): void {
+  real.close();
+  const handle = new StreamHandle((brokeredHandle(this) as StreamHandle).link);
+  ownMethod(Object.getPrototypeOf(this), NEXT_HANDLE).call(this, handle);
+}
+
+function brokeredHandle({ _handle: handle }: InnerSocket): StreamHandle | undefined {
+  const beneath: unknown = handle instanceof StreamHandle ? handle : Object(handle)._parent;
+  return beneath instanceof StreamHandle ? beneath : undefined;
+}
+
+/** `lookup` is the face's own `dns.lookup`. */
+export function brokeredConnect(link: ChildLink, lookup: typeof dns.lookup): Method {
+  return function connect(...args) {
+    const socket = this as InnerSocket;
+    const [options, callback] = normalized<Options>(args);
+    const proceed = (given: Options): unknown => nodeConnect.call(socket, given, callback);
+    // Node throws for the first, and has nothing to do for TLS over a socket that is already connecting.
+    if ((options.port === undefined && options.path == null) || Reflect.get(socket, '_parent')?.connecting) {
+      return proceed(options);
+    }
+    if (socket.destroyed) Object.assign(socket, { _handle: null, _peername: null, _sockname: null });
+    if (!socket._handle) takeHandle.call(socket, new StreamHandle(link));
+    const handle = brokeredHandle(socket);
+    if (!handle) throw unsupported('connect() on a socket made from a descriptor', 'the host holds all sockets');
+    if (handle.inUse) return alreadyInUse(socket, options);
+    define(socket, NEXT_HANDLE, nextHandle);
+
+    const { path } = options;
+    if (path && typeof path === 'string') {
+      const refuse = (): void => process.nextTick(() => socket.destroy(unixSocketDenied('connect', path)));
+      return proceed({ port: 0, lookup: refuse });
+    }
+    if (path || options.lookup != null || isIP(options.host ?? '')) return proceed(options);
+    // An app that has wrapped `dns.lookup`, or that has a block list, must see the addresses before any is dialled.
+    const wrapped = dns.lookup !== lookup && dns.lookup !== nodeLookup;
+    const chosen = wrapped ? dns.lookup : Reflect.get(socket, 'blockList') ? lookup : dialAsLookup(handle, options);
+    return proceed(Object.create(options, { lookup: { value: chosen } }));
+  };
+}
+
+function alreadyInUse(socket: InnerSocket, { host = 'localhost', port }: Options): InnerSocket {
+  const error = systemError(socket.connecting ? 'EALREADY' : 'EISCONN', 'connect', host, Number(port));
+  process.nextTick(() => socket.destroy(error));
+  return socket;
+}
+
+/**
+ * Lets a `TLSSocket` wrap a brokered handle. With `link`, one that is given no socket gets a brokered handle too.
+ * TLS then runs on a native stream, but the handle stays its parent, to which Node passes all that is not TLS.
+ */
+export function tlsOverBroker(original: Method, link?: ChildLink): Method {
+  return function wrapHandle(wrap, given, ...rest) {
+    const handle = given ?? (link && new StreamHandle(link));
+    if (!(handle instanceof StreamHandle)) return original.call(this, wrap, given, ...rest);
+    const secure = original.call(this, wrap, nativeStream(handle, this as InnerSocket), ...rest);
+    return Object.assign(secure as object, { _parent: handle });
+  };
+}

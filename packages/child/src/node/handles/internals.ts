@@ -1,0 +1,158 @@
+/**
+ * The face keeps Node's own `net.Socket`, `net.Server` and `dgram.Socket`, and swaps the handle beneath each for one
+ * that drives a proxy. Node does not document handles. This file names all that the face takes from them, and
+ * nothing outside this folder touches any of it. The differential tests check it on each Node that they run.
+ */
+import type { Socket as UdpSocket } from 'node:dgram';
+import { createRequire } from 'node:module';
+import net from 'node:net';
+import { Duplex } from 'node:stream';
+
+/** Loads a built-in module on first use, from CommonJS and from an ES module alike. */
+export const builtin = createRequire(process.execPath);
+
+/** Node's own classes, whatever has been put in their place since. */
+export const { Socket, Server } = net;
+
+export type Method = (this: unknown, ...args: unknown[]) => unknown;
+export type WriteDone = (error?: Error | null) => void;
+export type Chunk = string | Uint8Array;
+export type Written = { readonly chunk: Chunk; readonly encoding: BufferEncoding };
+
+export interface InnerSocket extends net.Socket {
+  _handle: unknown;
+  /** What the stream holds behind the write that is under way. */
+  readonly writableBuffer: readonly Written[];
+  _pendingData: unknown;
+  _unrefTimer(): void;
+  _reset(): void;
+  _writeGeneric(many: boolean, data: Chunk | Written[], encoding: BufferEncoding, done: WriteDone): void;
+}
+
+export interface InnerServer extends net.Server {
+  _handle: unknown;
+  _pipeName: string | undefined;
+}
+
+/** `server._listen2`: the step of `listen` that comes after its checks and its lookup. */
+export type ListenStep = [
+  address: string | null,
+  port: number,
+  addressType: number | null,
+  backlog?: number | false,
+  fd?: number,
+  flags?: number,
+];
+export const TCP_IPV6_ONLY = 1;
+export const TCP_REUSE_PORT = 2;
+
+export interface ConnectRequest {
+  readonly localAddress?: string;
+  readonly localPort?: number;
+  oncomplete?(status: number, handle: unknown, request: ConnectRequest, readable: boolean, writable: boolean): void;
+}
+
+export interface ShutdownRequest {
+  oncomplete(status: number): void;
+}
+
+export interface SendRequest {
+  callback?(error: Error | null, bytes?: number): void;
+}
+
+export interface UdpInnerState {
+  handle: { close(): void } | null;
+  readonly reuseAddr?: boolean;
+  readonly reusePort?: boolean;
+  readonly ipv6Only?: boolean;
+  readonly sendBlockList?: net.BlockList;
+}
+
+/** A stream that Node's C++ can read and write, and whose other side is JavaScript. */
+export interface JsStream {
+  readBuffer(bytes: Uint8Array): void;
+  emitEOF(): void;
+  finishWrite(request: unknown, status: number): void;
+  finishShutdown(request: unknown, status: number): void;
+}
+
+export function findSymbol(holder: object, name: string): symbol | undefined {
+  return Object.getOwnPropertySymbols(holder).find(({ description }) => description === name);
+}
+
+function needSymbol(holder: object, name: string): symbol {
+  const symbol = findSymbol(holder, name);
+  if (symbol) return symbol;
+  throw new Error(`portwarden cannot broker the sockets of Node ${process.version}, which has no "${name}"`);
+}
+
+const sampleHandle = {};
+const sample = new Socket({ handle: sampleHandle, manualStart: true } as net.SocketConstructorOpts);
+
+/** On a handle: its socket or server. */
+export const OWNER = needSymbol(sampleHandle, 'owner_symbol');
+/** On a socket: the parts of the `onread` option. */
+export const READ_BUFFER = needSymbol(sample, 'kBuffer');
+export const READ_CALLBACK = needSymbol(sample, 'kBufferCb');
+export const READ_BUFFER_MAKER = needSymbol(sample, 'kBufferGen');
+/** On a socket: how much of a write was unsent when last seen. Progress since then puts off the idle timeout. */
+export const LAST_UNSENT = needSymbol(sample, 'lastWriteQueueSize');
+/** On a socket: the method that takes a fresh handle, for the next address to try. */
+export const NEXT_HANDLE = needSymbol(Socket.prototype, 'kReinitializeHandle');
+
+/** Node 20 tells a write that `destroy` cut short that it succeeded. */
+export const CANCELS_WRITES = Number.parseInt(process.versions.node, 10) > 20;
+
+export const ownMethod = (holder: object, name: string | symbol): Method => Reflect.get(holder, name);
+
+/** Sets a property that, like a method, does not show when the object is listed. */
+export function define(target: object, name: string | symbol, value: unknown): void {
+  Object.defineProperty(target, name, { value, writable: true, configurable: true });
+}
+
+/** The arguments of `connect` and `listen`, which Node may already have put in this form. */
+export function normalized<Options>(args: unknown[]): [Options, unknown] {
+  const [first] = args;
+  const form = Array.isArray(first) && findSymbol(first, 'normalizedArgs') ? first : undefined;
+  return (form ?? ownMethod(net, '_normalizeArgs')(args)) as [Options, unknown];
+}
+
+export const udpState = (socket: UdpSocket): UdpInnerState => Reflect.get(socket, needSymbol(socket, 'state symbol'));
+
+/** `node:http2` marks a socket in this way just before it asks whether the handle is a native stream. */
+export const takenByHttp2 = (socket: object): boolean => findSymbol(socket, 'kBoundSession') !== undefined;
+
+let JsStreamClass: (new () => JsStream) | undefined;
+
+/** The permission model refuses `process.binding`, so the class is taken from TLS over an ordinary stream. */
+export function newJsStream(): JsStream {
+  if (!JsStreamClass) {
+    const { TLSSocket }: typeof import('node:tls') = builtin('node:tls');
+    const secure = new TLSSocket(new Duplex({ read() {} }) as net.Socket);
+    JsStreamClass = Reflect.get(secure, '_handle')._parent.constructor as new () => JsStream;
+    secure.destroy();
+  }
+  return new JsStreamClass();
+}
+
+/**
+ * Replaces the method with which a `TLSSocket` wraps the handle beneath it, without loading `node:tls` for an app
+ * that has no use for it. That module assigns the method to a prototype that inherits from `net.Socket`'s.
+ */
+export function replaceTlsWrapping(replace: (original: Method) => Method): void {
+  const name = '_wrapHandle';
+  const loaded: string[] = Reflect.get(process, 'moduleLoadList');
+  // Another copy of this package may be waiting in the same way, and loading the module lets it go first.
+  if (name in Socket.prototype || loaded.some((entry) => /(_tls_wrap|internal\/tls\/wrap)$/.test(entry))) {
+    const { prototype } = builtin('node:tls').TLSSocket;
+    prototype[name] = replace(prototype[name]);
+    return;
+  }
+  Object.defineProperty(Socket.prototype, name, {
+    configurable: true,
+    set(this: object, original: Method) {
+      Reflect.deleteProperty(Socket.prototype, name);
+      define(this, name, replace(original));
+    },
+  });
+}

@@ -1,0 +1,129 @@
+/**
+ * Stands where a TCP handle would, beneath a `net.Server`, and drives a listener proxy.
+ * The server has its handle from the call on, as on Node. Node's own set-up runs once the host has answered.
+ */
+import { AsyncResource } from 'node:async_hooks';
+import type { SocketError } from '../../../../protocol/src/index.js';
+import type { ChildLink } from '../../core/link.js';
+import { ListenerProxy } from '../../core/listener-proxy.js';
+import type { StreamProxy } from '../../core/stream-proxy.js';
+import { addressInfo, familyOf } from '../addresses.js';
+import { errnoOf, nodeError, unixSocketDenied, unsupported } from '../errors.js';
+import {
+  type InnerServer,
+  type ListenStep,
+  type Method,
+  ownMethod,
+  Server,
+  TCP_IPV6_ONLY,
+  TCP_REUSE_PORT,
+} from './internals.js';
+import { StreamHandle } from './stream-handle.js';
+
+const nodeListenStep = ownMethod(Server.prototype, '_listen2');
+const MAX_BACKLOG = 0x7fff_ffff;
+
+class ListenHandle {
+  /** Assigned by Node. */
+  onconnection: ((status: number, handle: StreamHandle) => void) | undefined;
+  private readonly context = new AsyncResource('TCPSERVERWRAP');
+  private readonly proxy: ListenerProxy;
+  private status = 0;
+
+  constructor(
+    private readonly link: ChildLink,
+    private readonly server: InnerServer,
+    private readonly step: ListenStep,
+  ) {
+    const [address, port, , backlog, , flags = 0] = step;
+    const { context } = this;
+    const options = {
+      address: address || undefined,
+      port,
+      backlog: backlog && backlog >= 1 ? Math.min(Math.floor(backlog), MAX_BACKLOG) : undefined,
+      ipv6Only: (flags & TCP_IPV6_ONLY) !== 0,
+    };
+    this.proxy = ListenerProxy.listen(link, options, {
+      listening: () => context.runInAsyncScope(nodeListenStep, server, ...step),
+      connection: (stream) => context.runInAsyncScope(this.accept, this, stream),
+      close: (error) => error && context.runInAsyncScope(this.fail, this, error),
+    });
+  }
+
+  /** Node answers `listen(0).address()` at once, and code counts on that. So this waits for the host if it has to. */
+  get getsockname(): ((out: object) => number) | undefined {
+    const { proxy } = this;
+    const waiting = (): boolean => proxy.wire.host === 'opening';
+    if (waiting()) this.link.blockWhile(waiting);
+    const { local } = proxy;
+    if (!local) return undefined;
+    return (out) => {
+      Object.assign(out, addressInfo(local.localAddress, local.localPort));
+      return 0;
+    };
+  }
+
+  getAsyncId(): number {
+    return this.context.asyncId();
+  }
+
+  listen(): number {
+    return this.status;
+  }
+
+  ref(): void {
+    this.proxy.setRef(true);
+  }
+
+  /** Node calls this again once the server is listening. Until then the process has an event to wait for. */
+  unref(): void {
+    if (this.proxy.state !== 'opening') this.proxy.setRef(false);
+  }
+
+  close(): void {
+    this.proxy.close();
+  }
+
+  private accept(stream: StreamProxy): void {
+    const onIpv6 = familyOf(this.proxy.local?.localAddress ?? '') === 6;
+    this.onconnection?.(0, StreamHandle.accepted(this.link, stream, onIpv6));
+  }
+
+  private fail(error: SocketError): void {
+    const { server } = this;
+    if (server._handle !== this) return;
+    this.status = errnoOf(error.code) ?? 0;
+    if (this.status !== 0) {
+      const [address, ...rest] = this.step;
+      nodeListenStep.call(server, address || error.address, ...rest);
+      return;
+    }
+    server._handle = null;
+    try {
+      server.emit('error', nodeError(error, 'listen'));
+    } finally {
+      // A listener that is revoked, or loses its link, is over. One that never listened has nothing to close.
+      if (this.onconnection) server.close();
+    }
+  }
+}
+
+function obstacle(server: InnerServer, [address, port, , , fd, flags = 0]: ListenStep): Error | undefined {
+  if (server._handle || typeof fd === 'number') {
+    return unsupported('listen() on a descriptor or handle', 'the host holds all sockets');
+  }
+  if (port === -1) return unixSocketDenied('listen', address ?? '');
+  return flags & TCP_REUSE_PORT ? unsupported('reusePort', 'a listener has its port to itself') : undefined;
+}
+
+export function brokeredListenStep(link: ChildLink): Method {
+  return function listenStep(...args) {
+    const server = this as InnerServer;
+    const step = args as ListenStep;
+    const error = obstacle(server, step);
+    server._handle = error ? null : new ListenHandle(link, server, step);
+    if (!error) return;
+    server._pipeName = undefined;
+    process.nextTick(() => server.emit('error', error));
+  };
+}

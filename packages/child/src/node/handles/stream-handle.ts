@@ -1,0 +1,386 @@
+/**
+ * Stands where a TCP handle would, beneath a `net.Socket`, and drives a stream proxy. The socket's states and events
+ * are Node's own. Methods that return a number are called by Node, and return 0 or a libuv error.
+ *
+ * - The proxy is suspended whenever Node is not reading, so backpressure is link credit.
+ * - A write is done once its bytes have left this process's queue, as it is on Node once the kernel has them.
+ * - As with libuv, only a socket that is connecting, reading or writing keeps the process alive.
+ */
+import { AsyncResource } from 'node:async_hooks';
+import type { SocketError } from '../../../../protocol/src/index.js';
+import type { ChildLink } from '../../core/link.js';
+import { type DialOptions, type StreamEvents, StreamProxy } from '../../core/stream-proxy.js';
+import { addressInfo, familyOf } from '../addresses.js';
+import { failed, nodeError, systemError } from '../errors.js';
+import { closeGracefully, forget, KERNEL_BUFFER_BYTES } from './closing.js';
+import { reportDial } from './dial-report.js';
+import {
+  CANCELS_WRITES,
+  type Chunk,
+  type ConnectRequest,
+  type InnerSocket,
+  LAST_UNSENT,
+  OWNER,
+  ownMethod,
+  READ_BUFFER,
+  type ShutdownRequest,
+  Socket,
+  takenByHttp2,
+  type WriteDone,
+  type Written,
+} from './internals.js';
+import { becomeNative } from './native-stream.js';
+import { HandleEvents } from './stream-events.js';
+import { BufferReader, type Reader, SocketReader } from './stream-readers.js';
+import { writeMany, writeOne } from './stream-writes.js';
+
+/** Linux's own idle time, which Node leaves in place when asked for a delay of 0. */
+const DEFAULT_KEEP_ALIVE_MS = 7_200_000;
+const MAX_KEEP_ALIVE_MS = 32_767_000;
+
+const nodeWrite = ownMethod(Socket.prototype, '_writeGeneric');
+const nodeReset = ownMethod(Socket.prototype, 'resetAndDestroy');
+
+/** Handles with a write under way, and so perhaps with more behind it in their sockets. */
+const blocked = new Set<StreamHandle>();
+
+/** For a process that is exiting: hands the proxies what plain Node would have handed the kernel by now. */
+export function releaseBlockedWrites(): void {
+  for (const handle of blocked) handle.takeBacklog();
+}
+
+/** In place of Node's own, which learns the outcome of a write from memory that only C++ can set. */
+const write: InnerSocket['_writeGeneric'] = function (this: InnerSocket, many, data, encoding, done) {
+  const handle = this._handle;
+  if (this.connecting || !(handle instanceof StreamHandle))
+    return void nodeWrite.call(this, many, data, encoding, done);
+  this._pendingData = null;
+  this._unrefTimer();
+  handle.write(data, encoding, done);
+};
+
+/** In place of Node's own, which insists on a real TCP handle. */
+function resetAndDestroy(this: InnerSocket): unknown {
+  if (!(this._handle instanceof StreamHandle)) return nodeReset.call(this);
+  if (this.connecting) this.once('connect', () => this._reset());
+  else this._reset();
+  return this;
+}
+
+export class StreamHandle {
+  bytesRead = 0;
+  bytesWritten = 0;
+  /** Node's own note of whether it has asked for input. */
+  reading = false;
+  closed = false;
+  /** The outermost socket that dials through this handle, or the accepted one. */
+  socket: InnerSocket | undefined;
+
+  private readonly context = new AsyncResource('TCPWRAP');
+  private readonly events: StreamEvents = new HandleEvents(this, this.context);
+  private proxy: StreamProxy | undefined;
+  private reader: Reader | undefined;
+  private diverted = false;
+  private flowing = false;
+  private referenced = true;
+  private onIpv6 = false;
+  private noDelay = true;
+  private localPort = 0;
+  private ended: 'no' | 'yes' | 'told' = 'no';
+  private shut = false;
+  private leftover: Uint8Array | undefined;
+  private dialled: ((error?: SocketError) => void) | undefined;
+  private dialError: SocketError | undefined;
+  private writeDone: WriteDone | undefined;
+
+  constructor(readonly link: ChildLink) {}
+
+  static accepted(link: ChildLink, proxy: StreamProxy, onIpv6: boolean): StreamHandle {
+    const handle = new StreamHandle(link);
+    handle.onIpv6 = onIpv6;
+    handle.take(proxy);
+    proxy.adopt(handle.events);
+    return handle;
+  }
+
+  /** Node assigns the owner as it puts the handle to use. */
+  set [OWNER](socket: InnerSocket) {
+    this.socket = socket;
+    this.reader = new (Reflect.get(socket, READ_BUFFER) ? BufferReader : SocketReader)(socket, this);
+    socket._writeGeneric = write;
+    socket.resetAndDestroy = resetAndDestroy as InnerSocket['resetAndDestroy'];
+  }
+
+  get [OWNER](): InnerSocket | undefined {
+    return this.socket;
+  }
+
+  /** No, except to HTTP/2, whose fallback would hide the socket's addresses, `ref` and `unref` from the app. */
+  get isStreamBase(): boolean {
+    if (!this.socket || !takenByHttp2(this.socket)) return false;
+    becomeNative(this, this.socket);
+    return true;
+  }
+
+  get writeQueueSize(): number {
+    return this.proxy?.queued ?? 0;
+  }
+
+  get inUse(): boolean {
+    return this.proxy !== undefined;
+  }
+
+  /** The address that the host reached, or failed to reach. */
+  get dialledAddress(): string | undefined {
+    return this.proxy?.endpoints?.remoteAddress ?? this.dialError?.address;
+  }
+
+  /** Node's later `connect` call reports the outcome to the socket. */
+  dial(options: DialOptions, then: (error?: SocketError) => void): void {
+    this.dialled = then;
+    this.take(StreamProxy.dial(this.link, options, this.events));
+  }
+
+  /** Hands the input to another reader, which has yet to ask for it. */
+  divert(reader: Reader): void {
+    this.reader = reader;
+    this.socket ??= reader.socket;
+    this.diverted = true;
+    if (this.ended === 'told') this.ended = 'yes';
+    this.setFlowing(false);
+  }
+
+  setFlowing(flowing: boolean): number {
+    if (flowing === this.flowing) return 0;
+    this.flowing = flowing;
+    if (flowing) this.proxy?.resume();
+    else this.proxy?.suspend();
+    if (flowing && (this.leftover || this.ended === 'yes')) process.nextTick(() => this.catchUp());
+    this.updateRef();
+    return 0;
+  }
+
+  write(data: Chunk | readonly Written[], encoding: BufferEncoding, done: WriteDone): void {
+    const { proxy } = this;
+    if (!proxy || proxy.state === 'closed') {
+      done(systemError(proxy ? 'EPIPE' : 'EBADF', 'write'));
+      return;
+    }
+    this.bytesWritten += Array.isArray(data) ? writeMany(proxy, data) : writeOne(proxy, data as Chunk, encoding);
+    if (proxy.queued === 0) {
+      done();
+      return;
+    }
+    // A raw socket that TLS has taken over may still be waiting for its own last write.
+    const earlier = this.writeDone;
+    this.writeDone = earlier ? (error) => [earlier, done].forEach((each) => void each(error)) : done;
+    blocked.add(this);
+    this.noteUnsent(proxy.queued);
+    proxy.whenSent(() => this.context.runInAsyncScope(this.sent, this));
+  }
+
+  /** The kernel would have taken these at once, so an app may count on them although it did not wait. */
+  takeBacklog(): void {
+    const { proxy, socket } = this;
+    if (!blocked.delete(this) || !proxy || !socket || this.diverted || socket.writableCorked) return;
+    for (const { chunk, encoding } of socket.writableBuffer) {
+      if (proxy.queued >= KERNEL_BUFFER_BYTES) return;
+      writeOne(proxy, chunk, encoding);
+    }
+  }
+
+  // From here to the proxy's events: called by Node.
+
+  getAsyncId(): number {
+    return this.context.asyncId();
+  }
+
+  useUserBuffer(): void {}
+
+  /** The host binds as it dials. Node checks the port at once, so that much is kept. */
+  bind(_address: string, port = 0): number {
+    this.localPort = port;
+    return 0;
+  }
+
+  bind6(address: string, port?: number): number {
+    return this.bind(address, port);
+  }
+
+  connect(request: ConnectRequest, host: string, port: number): number {
+    this.onIpv6 = familyOf(host) === 6;
+    const report = (error?: SocketError): void => {
+      if (!this.closed && this.socket) reportDial(this.socket, request, error);
+    };
+    if (this.proxy) {
+      process.nextTick(report, this.dialError);
+    } else {
+      const { localAddress, localPort } = request;
+      // Node fills in a wildcard when it is given only a port.
+      const source = localAddress === '0.0.0.0' || localAddress === '::' ? undefined : localAddress;
+      try {
+        this.dial({ host, port, localAddress: source || undefined, localPort: localPort || undefined }, report);
+      } catch {
+        return failed('EINVAL');
+      }
+    }
+    return 0;
+  }
+
+  connect6(request: ConnectRequest, host: string, port: number): number {
+    return this.connect(request, host, port);
+  }
+
+  readStart(): number {
+    return this.diverted ? 0 : this.setFlowing(true);
+  }
+
+  readStop(): number {
+    return this.diverted ? 0 : this.setFlowing(false);
+  }
+
+  shutdown(request: ShutdownRequest): number {
+    this.shut = true;
+    this.proxy?.end();
+    setImmediate(() => request.oncomplete(0));
+    return 0;
+  }
+
+  getsockname(out: object): number {
+    const ends = this.proxy?.endpoints;
+    if (ends) Object.assign(out, addressInfo(ends.localAddress, ends.localPort, this.onIpv6));
+    else if (this.localPort) Object.assign(out, { port: this.localPort });
+    return 0;
+  }
+
+  getpeername(out: object): number {
+    const ends = this.proxy?.endpoints;
+    if (!ends) return failed('ENOTCONN');
+    Object.assign(out, addressInfo(ends.remoteAddress, ends.remotePort, this.onIpv6));
+    return 0;
+  }
+
+  setNoDelay(noDelay: boolean): number {
+    if (noDelay !== this.noDelay) this.proxy?.configure({ noDelay });
+    this.noDelay = noDelay;
+    return 0;
+  }
+
+  setKeepAlive(on: boolean, seconds: number): number {
+    const delay = seconds > 0 ? Math.min(seconds * 1000, MAX_KEEP_ALIVE_MS) : DEFAULT_KEEP_ALIVE_MS;
+    this.proxy?.configure({ keepAliveDelay: on ? delay : 0 });
+    return 0;
+  }
+
+  ref(): void {
+    this.referenced = true;
+    this.updateRef();
+  }
+
+  unref(): void {
+    this.referenced = false;
+    this.updateRef();
+  }
+
+  hasRef(): boolean {
+    return this.referenced;
+  }
+
+  close(done?: () => void): void {
+    if (!this.closed && this.proxy) {
+      this.takeBacklog();
+      closeGracefully(this.proxy);
+    }
+    this.closed = true;
+    this.dialled = undefined;
+    const cutShort = this.takeWriteDone();
+    setImmediate(() => {
+      cutShort?.(CANCELS_WRITES ? systemError('ECANCELED', 'write') : null);
+      done?.();
+    });
+  }
+
+  reset(done: () => void): number {
+    this.proxy?.abort(true);
+    this.close(done);
+    return 0;
+  }
+
+  // From here to the private members: the proxy's events.
+
+  opened(): void {
+    const { dialled } = this;
+    this.dialled = undefined;
+    this.updateRef();
+    dialled?.();
+  }
+
+  received(bytes: Uint8Array): void {
+    this.bytesRead += bytes.length;
+    this.leftover = this.reader?.data(this.leftover ? Buffer.concat([this.leftover, bytes]) : bytes);
+  }
+
+  peerEnded(): void {
+    this.ended = 'yes';
+    this.updateRef();
+    this.catchUp();
+  }
+
+  proxyClosed(error: SocketError | undefined): void {
+    if (this.proxy) forget(this.proxy);
+    if (this.closed || !error) {
+      this.takeWriteDone()?.();
+      return;
+    }
+    if (this.dialled) {
+      this.dialError = error;
+      this.opened();
+      return;
+    }
+    const done = this.takeWriteDone();
+    // With both directions over, the app has lost nothing, and Node would not look at the socket again.
+    if (!done && this.shut && this.ended !== 'no') return;
+    const failure = nodeError(error, error.syscall === 'write' || (done && !this.flowing) ? 'write' : 'read');
+    this.reader?.socket.destroy(failure);
+    done?.(failure);
+  }
+
+  private take(proxy: StreamProxy): void {
+    this.proxy = proxy;
+    proxy.allowHalfOpen = true;
+    if (!this.flowing) proxy.suspend();
+    if (!this.noDelay) proxy.configure({ noDelay: false });
+    this.updateRef();
+  }
+
+  private updateRef(): void {
+    const waiting = this.dialled !== undefined || (this.referenced && this.flowing && this.ended === 'no');
+    if (!this.closed) this.proxy?.setRef(waiting);
+  }
+
+  private catchUp(): void {
+    if (this.closed || !this.flowing) return;
+    if (this.leftover) this.leftover = this.reader?.data(this.leftover);
+    if (this.leftover || this.ended !== 'yes') return;
+    this.ended = 'told';
+    this.reader?.end();
+  }
+
+  private noteUnsent(bytes: number): void {
+    if (this.socket && !this.diverted) Reflect.set(this.socket, LAST_UNSENT, bytes);
+  }
+
+  private takeWriteDone(): WriteDone | undefined {
+    const done = this.writeDone;
+    this.writeDone = undefined;
+    blocked.delete(this);
+    return done;
+  }
+
+  private sent(): void {
+    if (this.closed) return;
+    this.noteUnsent(0);
+    this.socket?._unrefTimer();
+    this.takeWriteDone()?.(null);
+  }
+}

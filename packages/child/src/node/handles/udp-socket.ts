@@ -1,0 +1,56 @@
+/** Node's `dgram.Socket`, with a brokered handle in place of the one that it makes. */
+import dgram from 'node:dgram';
+import type { ChildLink } from '../../core/link.js';
+import { unsupported } from '../errors.js';
+import { define, ownMethod, udpState } from './internals.js';
+import { markPeer, type Resolve, UdpHandle } from './udp-handle.js';
+
+const NodeSocket = dgram.Socket as typeof dgram.Socket & (new (...args: unknown[]) => dgram.Socket);
+
+function handleOf(socket: dgram.Socket): UdpHandle | undefined {
+  const { handle } = udpState(socket);
+  return handle instanceof UdpHandle ? handle : undefined;
+}
+
+/** `beforeBind` runs just before each bind goes to the host. */
+export function udpSocketClass(link: ChildLink, lookup: Resolve, beforeBind?: () => void): typeof dgram.Socket {
+  class Socket extends NodeSocket {
+    constructor(options?: unknown, listener?: unknown) {
+      super(options, listener);
+      const state = udpState(this);
+      // A signal that had already aborted has closed it.
+      if (!state.handle) return;
+      // The real handle gets its descriptor only when it is bound.
+      state.handle.close();
+      const resolve = Object(options).lookup ?? (state.sendBlockList && lookup);
+      state.handle = new UdpHandle(link, this, lookup, resolve);
+    }
+
+    override bind(...args: unknown[]): this {
+      const handle = handleOf(this);
+      const [first, second] = args;
+      const given = typeof first === 'object' && first ? Object(first) : { port: first, address: second };
+      if (given.fd > 0 || given.recvStart) throw unsupported('bind() to a descriptor', 'the host holds all sockets');
+      const anyAddress = !given.address || typeof given.address === 'function';
+      if (handle) handle.binding = { port: Number(given.port) & 0xffff, anyAddress };
+      beforeBind?.();
+      try {
+        return ownMethod(NodeSocket.prototype, 'bind').apply(this, args) as this;
+      } finally {
+        if (handle) handle.binding = undefined;
+      }
+    }
+
+    override connect(port: number, address?: unknown, callback?: unknown): void {
+      const [host = '', done] = typeof address === 'function' ? ['', address] : [address, callback];
+      const marked = typeof host === 'string' ? markPeer(host, Number(port)) : host;
+      ownMethod(NodeSocket.prototype, 'connect').call(this, port, marked, done);
+    }
+  }
+  for (const name of ['bindSync', 'connectSync'].filter((one) => one in NodeSocket.prototype)) {
+    define(Socket.prototype, name, () => {
+      throw unsupported(`${name}()`, `use ${name.slice(0, -'Sync'.length)}()`);
+    });
+  }
+  return Socket;
+}
