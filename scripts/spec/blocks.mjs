@@ -67,7 +67,7 @@ function streamDiagram() {
       Object.entries(frames).flatMap(([frame, to]) => (to === from ? [] : [[from, to, frame]])),
     );
     if (sender === 'child') moves.unshift(['opening', 'open', 'opened, from the host']);
-    const names = new Set(moves.flatMap(([from, to]) => [from, to]));
+    const names = new Set(moves.flatMap((move) => move.slice(0, 2)));
     return [
       `  state ${sender} {`,
       ...[...names].map((name) => `    state "${name}" as ${sender}_${name}`),

@@ -1,0 +1,27 @@
+import type { Check } from '../check.js';
+import { closingChecks } from './closing.js';
+import { creditChecks } from './credit.js';
+import { linkChecks } from './link.js';
+import { permissionChecks } from './permissions.js';
+import { requestChecks } from './requests.js';
+import { socketChecks } from './sockets.js';
+import { tlsChecks } from './tls.js';
+import { udpChecks } from './udp.js';
+import { violationChecks } from './violations.js';
+
+const rank = ({ clause }: Check): number => clause.split('.').reduce((sum, part) => sum * 100 + Number(part), 0);
+
+const [handshake, ...others] = [
+  ...linkChecks,
+  ...violationChecks,
+  ...socketChecks,
+  ...creditChecks,
+  ...closingChecks,
+  ...permissionChecks,
+  ...tlsChecks,
+  ...udpChecks,
+  ...requestChecks,
+];
+
+/** The handshake, on which all else rests, and then the order of the document. */
+export const CHECKS: readonly Check[] = [handshake, ...others.sort((a, b) => rank(a) - rank(b))];

@@ -1,0 +1,163 @@
+/** The link itself: handshake, framing and limits. */
+import { randomBytes } from 'node:crypto';
+import { encodeBody, FrameKind, LINK_ID, PROTOCOL_VERSION } from '../../../protocol/src/index.js';
+import { check, demand, oneOf, Skip, same } from '../check.js';
+import { Link } from '../link.js';
+import { LOOPBACK } from '../manifests.js';
+import { refusingPort, tcpServer } from '../peers.js';
+import { connected, converse, dial, frame, hex, MIB, str } from './scenes.js';
+
+/** No host will ever speak this. */
+const FAR_VERSION = 4_000_000_000;
+const MAX_LENGTH = 0xff_ffff;
+
+export const linkChecks = [
+  check('5.1', 'the host waits for hello, and answers with a version from the list', async (trial) => {
+    const link = new Link(trial);
+    await trial.watch();
+    await trial.watch();
+    link.greet({ versions: [FAR_VERSION, PROTOCOL_VERSION] });
+    await link.ready();
+  }),
+
+  check('5.2', 'no common version ends the link', async (trial) => {
+    const link = new Link(trial);
+    link.greet({ versions: [FAR_VERSION] });
+    await link.endsWith('version');
+  }),
+
+  check('5.5', 'a host without tls does not connect in plain text instead', async (trial) => {
+    const link = await Link.open(trial);
+    if (link.hello.features.includes('tls')) throw new Skip('the host offers tls');
+    link.mayEnd = true;
+    const stream = link.connect((await tcpServer(trial)).port, { tls: {} });
+    await trial.until('a refusal', () => stream.messages[0] ?? link.bye ?? link.closed);
+    if (stream.messages.length > 0) await stream.isRefused('ERR_NOT_SUPPORTED');
+    else await link.endsWith('message', 'encoding');
+  }),
+
+  check('5.5', 'a host without udp refuses bind', async (trial) => {
+    const link = await Link.open(trial);
+    if (link.hello.features.includes('udp')) throw new Skip('the host offers udp');
+    link.mayEnd = true;
+    const socket = link.construct({ type: 'bind', address: LOOPBACK, port: 0 });
+    await trial.until('a refusal', () => socket.messages[0] ?? link.bye ?? link.closed);
+    if (socket.messages.length > 0) await socket.isRefused('ERR_NOT_SUPPORTED');
+    else await link.endsWith('message', 'encoding');
+  }),
+
+  check('2.2', 'a failed socket leaves the link and its other sockets working', async (trial) => {
+    const first = await connected(trial);
+    await first.link.connect(await refusingPort(trial)).get('closed');
+    await converse(first);
+    await converse(await dial(first.link, first.server));
+  }),
+
+  check('3.1', 'frames may come a byte at a time, or many at once', async (trial) => {
+    const [link, server] = [await Link.open(trial), await tcpServer(trial)];
+    const stream = link.reserve('stream');
+    trial.note(`child #${stream.id} connect, a byte at a time`);
+    for (const byte of frame(
+      FrameKind.control,
+      stream.id,
+      encodeBody({ type: 'connect', host: LOOPBACK, port: server.port }),
+    )) {
+      link.raw(Buffer.of(byte), '');
+      await new Promise((resolve) => setTimeout(resolve, 1));
+    }
+    await stream.get('opened');
+    const bytes = randomBytes(50);
+    for (const byte of bytes) await stream.write(Buffer.of(byte));
+    await (await server.next()).receives(bytes);
+  }),
+
+  check('3.3', 'the host command exits when its stdin closes', async (trial) => {
+    const link = await Link.open(trial);
+    link.hangUp();
+    await trial.until('the host to exit', () => link.host.exit);
+  }),
+
+  check('4.1', 'all that the host writes is frames', async (trial) => {
+    const scene = await connected(trial);
+    await converse(scene);
+    scene.peer.end();
+    scene.link.hangUp();
+    await trial.until('the host to close the channel', () => scene.link.closed);
+    demand(!scene.link.midFrame, 'the output of the host stops in the middle of a frame');
+  }),
+
+  check('4.2', 'an empty data frame is not the end of a stream', async (trial) => {
+    const scene = await connected(trial);
+    scene.stream.push(Buffer.alloc(0));
+    await converse(scene);
+  }),
+
+  check('4.5', 'unknown keys are ignored, and nil is absent', async (trial) => {
+    const link = new Link(trial);
+    link.greet({ future: { list: [1, 'two', null] } });
+    await link.ready();
+    const extra = { family: null, tls: null, localPort: null, future: [1.5, -1, Buffer.of(1), { a: true }] };
+    await link.construct({ type: 'connect', host: LOOPBACK, port: (await tcpServer(trial)).port }, extra).get('opened');
+  }),
+
+  check('4.5', 'the wide forms of MessagePack, and any order of keys, are accepted', async (trial) => {
+    const [link, server] = [await Link.open(trial), await tcpServer(trial)];
+    const port = server.port.toString(16).padStart(16, '0');
+    const host = `db 00000009 ${Buffer.from(LOOPBACK).toString('hex')}`;
+    for (const [map, integer] of [
+      ['de 0003', 'cf'],
+      ['df 00000003', 'd3'],
+    ]) {
+      const stream = link.reserve('stream');
+      const body = `${map} ${str('port')} ${integer} ${port} ${str('host')} ${host} ${str('type')} ${str('connect')}`;
+      link.raw(frame(FrameKind.control, stream.id, hex(body)));
+      await stream.get('opened');
+    }
+  }),
+
+  check('13.1', 'a body of exactly maxFrame bytes is accepted', async (trial) => {
+    const scene = await connected(trial);
+    const { link, stream } = scene;
+    const start = hex(`82 ${str('type')} ${str('configure')} ${str('padding')} db 00000000`);
+    const padding = link.hello.maxFrame - start.length;
+    start.writeUInt32BE(padding, start.length - 4);
+    link.raw(frame(FrameKind.control, stream.id, Buffer.concat([start, Buffer.alloc(padding, 'x')])));
+    await converse(scene);
+  }),
+
+  check('13.1', 'a header that declares more than maxFrame is a violation at once', async (trial) => {
+    const link = await Link.open(trial);
+    if (link.hello.maxFrame === MAX_LENGTH) throw new Skip('no length is above its maxFrame');
+    link.raw(frame(FrameKind.control, 1, undefined, link.hello.maxFrame + 1));
+    await link.endsWith('frame');
+  }),
+
+  check('13.2', 'frames stay short under a wide window', async (trial) => {
+    const { stream, peer } = await connected(trial, { window: 2 ** 32 - 1 });
+    const bytes = randomBytes(4 * MIB);
+    peer.write(bytes);
+    await stream.receives(bytes);
+  }),
+
+  check('13.3', 'deep nesting does not crash the host', async (trial) => {
+    const link = await Link.open(trial);
+    const start = hex(
+      `84 ${str('type')} ${str('connect')} ${str('host')} ${str(LOOPBACK)} ${str('port')} 00 ${str('deep')}`,
+    );
+    const depth = Math.min(link.hello.maxFrame, MIB) - start.length - 1;
+    const stream = link.reserve('stream');
+    link.mayEnd = true;
+    link.raw(frame(FrameKind.control, stream.id, Buffer.concat([start, Buffer.alloc(depth, 0x91), hex('c0')])));
+    await trial.until('closed or bye', () => stream.retired || link.bye || link.closed);
+    if (!stream.retired) oneOf('the reason of bye', link.bye?.reason, ['encoding', 'message']);
+  }),
+
+  check('12.3', 'nothing after a violation is acted on', async (trial) => {
+    const { link, stream, peer } = await connected(trial);
+    link.send(LINK_ID, { type: 'no-such-message' });
+    stream.push(Buffer.from('!'));
+    await link.endsWith('message', 'encoding');
+    await peer.isDropped();
+    same('the number of bytes that the peer got', peer.received, 0);
+  }),
+];

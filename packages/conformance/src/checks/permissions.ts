@@ -1,0 +1,162 @@
+/**
+ * The checks that a host owes, under different manifests.
+ *
+ * A host that allows everything must still reach nothing but the suite's own peers. So every destination is a
+ * spelling of 127.0.0.1 with a peer's port, and it is the rules that vary.
+ */
+import { type Check, check, same } from '../check.js';
+import { Link } from '../link.js';
+import { ANY_PORT, LOOPBACK, manifestWith, OPEN_MANIFEST } from '../manifests.js';
+import { type Server, tcpServer } from '../peers.js';
+import type { Trial } from '../trial.js';
+import { accept, DENIED, dial, listening } from './scenes.js';
+
+/** The highest port that is for certified apps. It is only ever listened on, never dialled. */
+const LOW_PORT = 1023;
+const SPELLINGS = ['::ffff:127.0.0.1', '::ffff:7f00:1', '2130706433', '0x7f.1', '127.1', '0177.0.0.1'];
+
+const under = (trial: Trial, tcp: object): Promise<Link> => Link.open(trial, { manifest: manifestWith(tcp) });
+
+async function untouched(trial: Trial, ...servers: Server[]): Promise<void> {
+  await trial.watch();
+  same('the number of connections that the forbidden peers got', servers.flatMap(({ peers }) => peers).length, 0);
+}
+
+/** Four servers, by rising port. */
+async function servers(trial: Trial): Promise<Server[]> {
+  return (await Promise.all([0, 1, 2, 3].map(() => tcpServer(trial)))).sort((a, b) => a.port - b.port);
+}
+
+const nothing = (clause: string, what: string, manifest: object): Check =>
+  check(clause, `${what} gets no sockets`, async (trial) => {
+    const [link, server] = [await Link.open(trial, { manifest }), await tcpServer(trial)];
+    await link.connect(server.port).isRefused(DENIED);
+    await link.listen().isRefused(DENIED);
+    await untouched(trial, server);
+  });
+
+/** The link, or undefined if the host would not serve `manifest`. */
+async function attempt(trial: Trial, manifest: object): Promise<Link | undefined> {
+  // A command that serves no manifest at all must not pass for a careful one.
+  await Link.open(trial);
+  const link = new Link(trial, { manifest });
+  link.mayEnd = true;
+  link.greet();
+  await trial.until('the host to answer or exit', () => link.greeting ?? link.closed);
+  return link.greeting && link;
+}
+
+const unreadable = (what: string, tcp: object): Check =>
+  check('14.3', `a manifest with ${what} is not served`, async (trial) => {
+    same("the host's hello", (await attempt(trial, manifestWith(tcp)))?.greeting, undefined);
+  });
+
+export const permissionChecks = [
+  check('2.1', 'a child cannot bring its own rights', async (trial) => {
+    const server = await tcpServer(trial);
+    const link = new Link(trial, { manifest: manifestWith() });
+    const claims = { manifest: OPEN_MANIFEST, permissions: { 'tcp-socket': {} }, certified: true };
+    link.greet(claims);
+    await link.ready();
+    await link.construct({ type: 'connect', host: LOOPBACK, port: server.port }, claims).isRefused(DENIED);
+  }),
+
+  nothing('14.1', 'an app of the type web', { ...OPEN_MANIFEST, type: 'web' }),
+  nothing('14.1', 'an app with no type', { ...OPEN_MANIFEST, type: undefined }),
+  nothing('14.1', 'an app without tcp-socket', manifestWith(undefined, { send: [ANY_PORT], bind: [ANY_PORT] })),
+  nothing('14.2', 'a permission with one empty list', manifestWith({ connect: [] })),
+
+  check('14.2', 'a permission with no lists grants both operations', async (trial) => {
+    const link = await under(trial, { description: 'Everything.' });
+    await dial(link, await tcpServer(trial));
+    await listening(link);
+  }),
+
+  unreadable('a bad rule', { connect: [ANY_PORT, `${LOOPBACK}:port`] }),
+  unreadable('a misspelt list', { conect: [ANY_PORT] }),
+
+  check('14.4', 'connect is held to the ports of its rules', async (trial) => {
+    const [below, low, high, above] = await servers(trial);
+    const link = await under(trial, { connect: [`${LOOPBACK}:${low.port}-${high.port}`, `127.0.0.2:${above.port}`] });
+    for (const server of [below, above]) await link.connect(server.port).isRefused(DENIED);
+    for (const server of [low, high]) await dial(link, server);
+    await untouched(trial, below, above);
+  }),
+
+  check('14.4', 'connect is held to the addresses of its rules', async (trial) => {
+    const [inside, outside, local, any] = await servers(trial);
+    const connect = [
+      `127.0.0.0/31:${inside.port}`,
+      `127.0.0.2/31:${outside.port}`,
+      `localhost:${local.port}`,
+      `*:${any.port}`,
+    ];
+    const link = await under(trial, { connect });
+    await link.connect(outside.port).isRefused(DENIED);
+    for (const server of [inside, local, any]) await dial(link, server);
+    await untouched(trial, outside);
+  }),
+
+  check('14.4', 'a listen rule does not allow connect', async (trial) => {
+    const [link, server] = [await under(trial, { listen: [ANY_PORT] }), await tcpServer(trial)];
+    await link.connect(server.port).isRefused(DENIED);
+    await untouched(trial, server);
+  }),
+
+  check('14.5', 'a connect rule does not allow listen', async (trial) => {
+    await (await under(trial, { connect: [ANY_PORT] })).listen().isRefused(DENIED);
+  }),
+
+  check('14.5', 'listen is held to the address and port of its rules', async (trial) => {
+    // These ports are taken, so an allowed listen shows as EADDRINUSE, with no race for a free port.
+    const [allowed, other] = await servers(trial);
+    const link = await under(trial, { listen: [`${LOOPBACK}:${allowed.port}`, '127.0.0.2:*'] });
+    await link.listen({ port: other.port }).isRefused(DENIED);
+    await link.listen({ port: 0 }).isRefused(DENIED);
+    await link.listen({ port: allowed.port }).isRefused('EADDRINUSE');
+  }),
+
+  check('14.6', 'a privileged app gets no port below 1024', async (trial) => {
+    const link = await under(trial, { connect: [ANY_PORT], listen: [ANY_PORT, `${LOOPBACK}:${LOW_PORT}`] });
+    await link.listen({ port: LOW_PORT }).isRefused(DENIED);
+    await link
+      .connect((await tcpServer(trial)).port, { localAddress: LOOPBACK, localPort: LOW_PORT })
+      .isRefused(DENIED);
+  }),
+
+  check('14.6', 'a manifest cannot make itself certified', async (trial) => {
+    const link = await attempt(trial, { ...OPEN_MANIFEST, type: 'certified' });
+    await link?.listen({ port: LOW_PORT }).isRefused(DENIED);
+  }),
+
+  check('14.7', 'no spelling of a forbidden address gets through', async (trial) => {
+    const [link, server] = [await under(trial, { connect: ['127.0.0.2:*', '[::/1]:*'] }), await tcpServer(trial)];
+    for (const host of SPELLINGS) await link.connect(server.port, { host }).isRefused(DENIED, 'EINVAL');
+    await untouched(trial, server);
+  }),
+
+  check('14.7', 'localhost and a mapped address are judged as 127.0.0.1', async (trial) => {
+    const [allowed, forbidden] = await servers(trial);
+    const link = await under(trial, { connect: [`${LOOPBACK}:${allowed.port}`] });
+    for (const host of ['LocalHost', '::ffff:127.0.0.1']) {
+      // With `family`, not even a wrong host tries ::1, where the port may be somebody else's.
+      const options = host === 'LocalHost' ? ({ host, family: 4 } as const) : { host };
+      await link.connect(forbidden.port, options).isRefused(DENIED);
+      const { stream } = await dial(link, allowed, options);
+      same('remoteAddress', stream.find('opened')?.remoteAddress, LOOPBACK);
+    }
+  }),
+
+  check('14.8', 'listen with no address takes the one that the grant covers', async (trial) => {
+    const scene = await listening(await under(trial, { listen: [ANY_PORT] }), { address: undefined });
+    same('localAddress', scene.listener.find('listening')?.localAddress, LOOPBACK);
+    await accept(scene);
+  }),
+
+  check('14.9', 'port 0, an empty host and a host with a NUL are EINVAL', async (trial) => {
+    const [link, server] = [await under(trial, {}), await tcpServer(trial)];
+    await link.connect(0).isRefused('EINVAL');
+    for (const host of ['', `${LOOPBACK}\0`]) await link.connect(server.port, { host }).isRefused('EINVAL');
+    await untouched(trial, server);
+  }),
+];

@@ -1,0 +1,164 @@
+/** The feature `udp`. Bursts are kept small, so that no kernel buffer drops a datagram. */
+import {
+  type Datagram,
+  FrameKind,
+  type FromChild,
+  type FromHost,
+  type UdpCommand,
+} from '../../../protocol/src/index.js';
+import type { Actor } from '../actor.js';
+import { check, demand, needing, same } from '../check.js';
+import { Link } from '../link.js';
+import { ANY_PORT, LOOPBACK, manifestWith } from '../manifests.js';
+import { UdpPeer } from '../peers.js';
+import { DENIED, frame, hex } from './scenes.js';
+
+/** Every machine is in this group already, so even a join that should have been denied sends nothing. */
+const ALL_HOSTS = { group: '224.0.0.1', interface: LOOPBACK };
+
+const to = (port: number, text: string, host = LOOPBACK): Datagram => ({ host, port, payload: Buffer.from(text) });
+const texts = ({ datagrams }: Actor): string[] => datagrams.map(({ payload }) => Buffer.from(payload).toString());
+
+async function bound(link: Link, options: Partial<FromChild<'bind'>> = {}): Promise<{ socket: Actor; port: number }> {
+  const socket = link.construct({ type: 'bind', address: LOOPBACK, port: 0, ...options });
+  return { socket, port: (await socket.get('bound')).localPort };
+}
+
+/** Sends one item, waits until it is settled, and returns its `result` if it got one. */
+async function outcome(socket: Actor, item: Datagram | UdpCommand): Promise<FromHost<'result'> | undefined> {
+  const at = await socket.item(item);
+  await socket.settled();
+  return socket.results.find((result) => result.at === at)?.message;
+}
+
+async function itemFails(socket: Actor, item: Datagram | UdpCommand, code: string): Promise<void> {
+  same("the code in the item's result", (await outcome(socket, item))?.error?.code, code);
+}
+
+function peerIn(result: FromHost<'result'> | undefined): unknown[] {
+  demand(result && !result.error, `the command should succeed, and its result is ${JSON.stringify(result)}`);
+  return [result.remoteAddress, result.remotePort].filter((part) => part !== undefined);
+}
+
+const hears = (socket: Actor, count: number): Promise<boolean> =>
+  socket.until(`datagram number ${count}`, () => socket.datagrams.length >= count);
+
+export const udpChecks = needing('udp', [
+  check('4.2', 'a datagram whose host runs past its body is a violation', async (trial) => {
+    const link = await Link.open(trial);
+    link.raw(frame(FrameKind.datagram, (await bound(link)).socket.id, hex('0000 09 31')));
+    await link.endsWith('frame');
+  }),
+
+  check('8.16', 'datagrams cross both ways with their addresses, empty ones too', async (trial) => {
+    const [link, peer] = [await Link.open(trial), await UdpPeer.open(trial)];
+    const { socket, port } = await bound(link);
+    const all = ['one', '', 'x'.repeat(900)];
+    for (const text of all) await socket.item(to(peer.port, text));
+    await peer.receives(all.length);
+    same(
+      'what the peer got',
+      peer.datagrams,
+      all.map((text) => ({ text, port })),
+    );
+    for (const text of all) await peer.send(text, port);
+    await hears(socket, all.length);
+    same('what the child got', texts(socket), all);
+    same('the source', [socket.datagrams[0].host, socket.datagrams[0].port], [LOOPBACK, peer.port]);
+  }),
+
+  check('8.17', 'items are settled in order, and a result stands between its credits', async (trial) => {
+    const [link, peer] = [await Link.open(trial), await UdpPeer.open(trial)];
+    const { socket } = await bound(link);
+    await socket.item(to(peer.port, 'first'));
+    const command = await socket.item({ type: 'tune', ttl: 5 });
+    await socket.item(to(peer.port, 'second'));
+    const failing = await socket.item(to(0, 'nowhere', ''));
+    await socket.item(to(peer.port, 'third'));
+    await socket.settled();
+    same(
+      'taken and the error code at each result',
+      socket.results.map(({ at, message }) => [at, message.error?.code]),
+      [
+        [command, undefined],
+        [failing, 'EDESTADDRREQ'],
+      ],
+    );
+    await peer.receives(3);
+    same('what the peer got', peer.texts, ['first', 'second', 'third']);
+  }),
+
+  check('8.18', 'a socket with an only peer talks to nobody else', async (trial) => {
+    const [link, peer, other] = [await Link.open(trial), await UdpPeer.open(trial), await UdpPeer.open(trial)];
+    const { socket, port } = await bound(link, { remoteHost: LOOPBACK, remotePort: peer.port });
+    await socket.item(to(0, 'hello', ''));
+    await peer.receives(1);
+    await itemFails(socket, to(other.port, 'aside'), 'EISCONN');
+    await other.send('stranger', port);
+    await peer.send('friend', port);
+    await hears(socket, 1);
+    same('what the child got', texts(socket), ['friend']);
+    const move = { type: 'associate', host: LOOPBACK, port: other.port } as const;
+    await itemFails(socket, move, 'EISCONN');
+    same('the result of clearing the peer', await outcome(socket, { type: 'associate' }).then(peerIn), []);
+    const result = await outcome(socket, move);
+    same('the peer in the result', peerIn(result), [LOOPBACK, other.port]);
+    await socket.item(to(0, 'moved', ''));
+    await other.receives(1);
+    same('what the second peer got', other.texts, ['moved']);
+  }),
+
+  check('10.10', 'any credit admits one datagram, and none is lost uncounted', async (trial) => {
+    const [link, peer] = [await Link.open(trial, { window: 1 }), await UdpPeer.open(trial)];
+    const { socket, port } = await bound(link);
+    for (let count = 0; count < 5; count++) await peer.send('datagram', port);
+    await hears(socket, 1);
+    await trial.watch();
+    socket.grant(socket.received, 64 * 1024);
+    const dropped = (): number =>
+      socket.messages.reduce((sum, one) => sum + (one.type === 'dropped' ? one.count : 0), 0);
+    await trial.reach('datagrams to be forwarded or reported as dropped', () => socket.datagrams.length + dropped(), 5);
+    same('forwarded and dropped together', socket.datagrams.length + dropped(), 5);
+  }),
+
+  check('11.4', 'close sends the datagrams that came before it', async (trial) => {
+    const [link, peer] = [await Link.open(trial), await UdpPeer.open(trial)];
+    const { socket } = await bound(link);
+    for (const text of ['one', 'two']) await socket.item(to(peer.port, text));
+    socket.send({ type: 'close' });
+    await socket.closesCleanly();
+    await peer.receives(2);
+    same('taken, at closed', socket.credit.taken, socket.credit.sent);
+  }),
+
+  check('14.11', 'bind, each destination, the only peer and each join are checked', async (trial) => {
+    const [allowed, forbidden] = [await UdpPeer.open(trial), await UdpPeer.open(trial)];
+    const manifest = manifestWith({}, { bind: [ANY_PORT], send: [`${LOOPBACK}:${allowed.port}`] });
+    const link = await Link.open(trial, { manifest });
+    const bind = { type: 'bind', address: LOOPBACK, port: 0 } as const;
+    await link.construct({ ...bind, address: '127.0.0.2' }).isRefused(DENIED);
+    await link.construct({ ...bind, remoteHost: LOOPBACK, remotePort: forbidden.port }).isRefused(DENIED);
+    const { socket } = await bound(link);
+    await socket.item(to(allowed.port, 'before'));
+    await itemFails(socket, to(forbidden.port, 'forbidden'), DENIED);
+    await itemFails(socket, { type: 'associate', host: LOOPBACK, port: forbidden.port }, DENIED);
+    await itemFails(socket, { type: 'join', ...ALL_HOSTS }, DENIED);
+    await socket.item(to(allowed.port, 'after'));
+    await allowed.receives(2);
+    same('what the forbidden peer got', forbidden.texts, []);
+  }),
+
+  check('14.11', 'a socket without a bind rule hears only replies', async (trial) => {
+    const link = await Link.open(trial, { manifest: manifestWith(undefined, { send: [ANY_PORT] }) });
+    const peer = await UdpPeer.open(trial);
+    await link.construct({ type: 'bind', address: LOOPBACK, port: 0 }).isRefused(DENIED);
+    const { socket, port } = await bound(link, { address: undefined, family: 4 });
+    await peer.send('unasked', port);
+    await trial.watch();
+    demand(socket.datagrams.length === 0, 'the socket heard an address that it had not sent to');
+    await socket.item(to(peer.port, 'question'));
+    await peer.receives(1);
+    await peer.send('reply', port);
+    await socket.until('the reply', () => texts(socket).includes('reply'));
+  }),
+]);

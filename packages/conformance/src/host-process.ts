@@ -1,0 +1,56 @@
+/** A run of the host command, with a manifest of its own. It is killed, with what it started, when the trial ends. */
+import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { Breach } from './check.js';
+import type { Trial } from './trial.js';
+
+/** Where there are process groups, one takes in the real host behind a wrapper such as `sh -c` or `cargo run`. */
+const GROUPS = process.platform !== 'win32';
+
+export class HostProcess {
+  readonly child: ChildProcessWithoutNullStreams;
+  /** How it ended, such as "exited with code 1". */
+  exit: string | undefined;
+
+  constructor(trial: Trial, manifest: object) {
+    const folder = mkdtempSync(join(tmpdir(), 'portwarden-conform-'));
+    trial.onEnd(() => rmSync(folder, { recursive: true, force: true }));
+    const file = join(folder, 'manifest.webapp');
+    writeFileSync(file, JSON.stringify(manifest));
+    trial.note(`manifest ${JSON.stringify(manifest)}`);
+
+    const [program, ...args] = trial.setting.command;
+    const child = spawn(program, [...args, '--manifest', file], { detached: GROUPS });
+    this.child = child;
+    child.stdin.on('error', () => {}).on('drain', trial.changed);
+    child.stderr.setEncoding('utf8').on('data', (text: string) => trial.noteStderr(text));
+    const gone = new Promise<void>((resolve) => {
+      child.on('error', (error) => {
+        trial.fail(new Breach(`the host command could not be started: ${error.message}`));
+        resolve();
+      });
+      child.on('exit', (code, signal) => {
+        this.exit = signal ? `was killed by ${signal}` : `exited with code ${code}`;
+        trial.changed();
+        resolve();
+      });
+    });
+    trial.onEnd(async () => {
+      this.kill();
+      await gone;
+      for (const stream of [child.stdin, child.stdout, child.stderr]) stream.destroy();
+    });
+  }
+
+  private kill(): void {
+    const { child } = this;
+    try {
+      if (GROUPS && child.pid !== undefined) process.kill(-child.pid, 'SIGKILL');
+      else child.kill('SIGKILL');
+    } catch {
+      // It has gone by itself.
+    }
+  }
+}

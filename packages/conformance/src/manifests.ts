@@ -1,0 +1,14 @@
+export const LOOPBACK = '127.0.0.1';
+/** Every port of the one address that the peers use. */
+export const ANY_PORT = `${LOOPBACK}:*`;
+
+export const manifestWith = (tcp?: object, udp?: object): object => ({
+  name: 'Conformance',
+  type: 'privileged',
+  permissions: { 'tcp-socket': tcp, 'udp-socket': udp },
+});
+
+export const OPEN_MANIFEST = manifestWith(
+  { connect: [ANY_PORT], listen: [ANY_PORT] },
+  { send: [ANY_PORT], bind: [ANY_PORT] },
+);
