@@ -1,0 +1,91 @@
+/** Sends a file, or one range of it. Whatever the file holds, it gets none of the rights of the drive's own page. */
+import { constants } from 'node:fs';
+import { open } from 'node:fs/promises';
+import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
+import { pipeline } from 'node:stream/promises';
+import type { Entry } from './folder.js';
+import { contentType } from './media.js';
+import { missing, Refusal } from './refusal.js';
+
+/** Fewer trips to the thread pool than Node's 64 KiB. */
+const READ_BYTES = 256 * 1024;
+/** If a link or a pipe has taken the file's place since it was located, opening neither follows nor hangs. */
+const OPEN_FLAGS = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK;
+
+/** No script, no form, no request, and an origin of its own. */
+const INERT = "sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src data:";
+/** The browser shows these in a viewer of its own, which a sandbox would break. */
+const VIEWED = /^(application\/pdf|(audio|video)\/[\w.-]+|image\/(png|jpeg|gif|webp|avif|bmp))$/;
+
+/** Both ends are included. */
+interface Range {
+  readonly start: number;
+  readonly end: number;
+}
+
+/** Undefined means the whole file, which HTTP allows for a malformed header and for several ranges. */
+function readRange(header: string | undefined, size: number): Range | undefined {
+  const [, first, last] = /^bytes=\s*(\d*)-(\d*)$/i.exec(header ?? '') ?? [];
+  if (!first && !last) return undefined;
+  if (first && last && Number(last) < Number(first)) return undefined;
+  // The tail of an empty file can be asked for, but no Content-Range can describe it.
+  if (!first && Number(last) > 0 && size === 0) return undefined;
+  const start = first ? Number(first) : Math.max(0, size - Number(last));
+  if (start >= size) throw new Refusal(416, 'That range is outside the file.', { 'Content-Range': `bytes */${size}` });
+  return { start, end: first && last ? Math.min(Number(last), size - 1) : size - 1 };
+}
+
+function headersFor(name: string, attach: boolean): OutgoingHttpHeaders {
+  const type = contentType(name);
+  const plain = name.replace(/[^ -~]|["\\%]/gu, '_');
+  const exact = encodeURIComponent(name).replace(/['()*]/g, (mark) => `%${mark.charCodeAt(0).toString(16)}`);
+  return {
+    'Content-Type': type,
+    'Content-Disposition': `${attach ? 'attachment' : 'inline'}; filename="${plain}"; filename*=UTF-8''${exact}`,
+    ...(!VIEWED.test(type) && { 'Content-Security-Policy': INERT }),
+  };
+}
+
+function isFresh({ headers }: IncomingMessage, tag: string, date: string): boolean {
+  const tags = headers['if-none-match']?.split(',').map((one) => one.trim().replace(/^W\//, ''));
+  return tags ? tags.includes(tag) || tags.includes('*') : headers['if-modified-since'] === date;
+}
+
+export async function sendFile(
+  request: IncomingMessage,
+  response: ServerResponse,
+  { name, path }: Entry,
+  attach: boolean,
+): Promise<void> {
+  const file = await open(path, OPEN_FLAGS);
+  try {
+    const stats = await file.stat();
+    if (!stats.isFile()) throw missing();
+    const tag = `"${stats.ino}-${stats.size}-${stats.mtimeMs}"`;
+    const date = stats.mtime.toUTCString();
+    const validators = { ETag: tag, 'Last-Modified': date, 'Cache-Control': 'private, no-cache' };
+    if (isFresh(request, tag, date)) return void response.writeHead(304, validators).end();
+
+    // A download that resumes on a changed file must start again.
+    const { range: asked, 'if-range': since = tag } = request.headers;
+    const range = request.method === 'GET' && (since === tag || since === date) && readRange(asked, stats.size);
+    const { start, end } = range || { start: 0, end: stats.size - 1 };
+    const length = end - start + 1;
+    response.writeHead(range ? 206 : 200, {
+      ...validators,
+      ...headersFor(name, attach),
+      'Accept-Ranges': 'bytes',
+      'Content-Length': length,
+      ...(range && { 'Content-Range': `bytes ${start}-${end}/${stats.size}` }),
+    });
+    if (request.method === 'HEAD' || length === 0) return void response.end();
+
+    const source = file.createReadStream({ start, end, highWaterMark: READ_BYTES });
+    await pipeline(source, response, { end: false });
+    // If the file shrank meanwhile, the client would wait for ever for the rest.
+    if (source.bytesRead < length) response.destroy();
+    else response.end();
+  } finally {
+    await file.close();
+  }
+}
