@@ -1,3 +1,5 @@
+import { PAGE_BUNDLE } from './page-bundle.mjs';
+
 export default [
   {
     entryPoints: ['packages/shell/src/worker/main.ts'],
@@ -12,11 +14,10 @@ export default [
     external: ['electron'],
   },
   {
+    ...PAGE_BUNDLE,
     entryPoints: ['packages/shell/src/electron/page.ts'],
     outfile: 'dist/bundles/portwarden-electron-page.js',
-    format: 'iife',
     globalName: 'portwarden',
-    minify: true,
     // Apps see the names of the socket classes.
     keepNames: true,
   },

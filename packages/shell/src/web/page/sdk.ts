@@ -24,6 +24,10 @@ function install(): void {
       }),
   );
   installGlobals(link, SOCKET_GLOBALS);
+  // Minifying takes these away, and esbuild's `keepNames` would add 1.5 KB gzipped to keep every other name too.
+  for (const value of ['TCPSocket', 'TCPServerSocket', 'UDPSocket']) {
+    Object.defineProperty(Reflect.get(globalThis, value), 'name', { value });
+  }
   const portwarden = {
     link,
     openPort({ signal }: { signal?: AbortSignal } = {}): MessagePort {
