@@ -23,7 +23,8 @@ const RESET = '\x18\x0f\x1b(B\x1b[0m';
 
 export class Terminal {
   private queue: Promise<unknown> = Promise.resolve();
-  private readonly refused = new Set<string>();
+  /** The answers that hold for the rest of the run, whichever link asks. */
+  private readonly lasting = new Map<string, Answer>();
   private onLine: ((line: string) => void) | undefined;
   private appInput: Writable | undefined;
   private outputs: [from: Readable, to: Writable][] = [];
@@ -77,9 +78,11 @@ export class Terminal {
     { app, operation, host, port, address, rule, description }: Question,
     signal: AbortSignal,
   ): Promise<Answer> {
-    // A reconnecting app would otherwise ask again for ever.
+    // A reconnecting app would otherwise ask again for ever, and each waiting page of an app once more.
     const key = `${operation} ${rule}`;
-    if (this.ended || signal.aborted || this.refused.has(key)) return 'deny';
+    const known = this.lasting.get(key);
+    if (known) return known;
+    if (this.ended || signal.aborted) return 'deny';
     for (const [from, to] of this.outputs) from.unpipe(to);
     process.stderr.write(`${RESET}\n`);
     if (description) say(`the app gives as its reason: ${JSON.stringify(description)}`);
@@ -95,7 +98,7 @@ export class Terminal {
       };
     });
     if (signal.aborted) process.stderr.write('\n');
-    else if (answer === 'deny') this.refused.add(key);
+    else if (answer !== 'once') this.lasting.set(key, answer);
     this.onLine = undefined;
     this.connectOutputs();
     return answer;
