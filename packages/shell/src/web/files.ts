@@ -25,7 +25,7 @@ export function reply(response: ServerResponse, status: number, body: string | B
 async function locate(folder: string, path: string) {
   try {
     const named = join(folder, decodeURIComponent(path), path.endsWith('/') ? 'index.html' : '');
-    // Checked before the disk is touched as well, or `../` and back in again would reveal the folder's own path.
+    // Checked before the disk is touched as well: a path outside could be a network share or an automount.
     if (!isInside(folder, named)) return undefined;
     const file = await realpath(named);
     return isInside(folder, file) ? { file, type: typeOf(named), stats: await stat(file) } : undefined;
