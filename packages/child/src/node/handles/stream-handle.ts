@@ -312,7 +312,7 @@ export class StreamHandle {
     const { dialled } = this;
     this.dialled = undefined;
     this.updateRef();
-    dialled?.();
+    dialled?.(this.dialError);
   }
 
   received(bytes: Uint8Array): void {
