@@ -61,10 +61,11 @@ export class StagedFile {
   }
 
   /** Settles only once the file is closed, so that `discard` cannot overtake its creation. */
-  async fill(source: Readable): Promise<void> {
+  async fill(source: Readable, signal: AbortSignal): Promise<void> {
+    signal.throwIfAborted();
     const sink = createWriteStream(this.path, { flags: 'wx', highWaterMark: WRITE_BUFFER_BYTES });
     const closed = new Promise<void>((resolve) => sink.once('close', resolve));
-    await pipeline(source, sink).finally(() => closed);
+    await pipeline(source, sink, { signal }).finally(() => closed);
     this.size = sink.bytesWritten;
   }
 

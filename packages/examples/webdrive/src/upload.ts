@@ -1,6 +1,5 @@
 /** Streams a multipart body to disk. No file gets its name until the whole body has arrived and proved well formed. */
 import type { IncomingMessage } from 'node:http';
-import type { Readable } from 'node:stream';
 import { Busboy, type BusboyInstance } from '@fastify/busboy';
 import { uploadedName } from './names.js';
 import { Refusal } from './refusal.js';
@@ -39,22 +38,22 @@ export async function receive(
   escaped: boolean,
 ): Promise<Saved[]> {
   const files: StagedFile[] = [];
-  const sources: Readable[] = [];
   // One file at a time, so that a request holds one descriptor.
   let writing = Promise.resolve();
-  let over = false;
+  // Destroying a source would not do: `pipeline` waits for ever on one that is destroyed with its end still unread.
+  const over = new AbortController();
   try {
     await new Promise<void>((resolve, reject) => {
       const malformed = (): void => reject(new Refusal(400, 'The multipart body is malformed or cut short.'));
       parser.on('file', (_field, source, sent) => {
-        source.on('error', malformed);
+        // The parser reports a bad body, and `fill` a bad disk. Both echo here.
+        source.on('error', () => {});
         // A form whose file input was left empty sends a part with no name.
-        if (over || !sent) return void source.resume();
+        if (over.signal.aborted || !sent) return void source.resume();
         try {
           const file = new StagedFile(folder, uploadedName(sent, escaped));
           files.push(file);
-          sources.push(source);
-          writing = writing.then(() => file.fill(source));
+          writing = writing.then(() => file.fill(source, over.signal));
           writing.catch(reject);
         } catch (error) {
           reject(error);
@@ -75,10 +74,9 @@ export async function receive(
     }
     return saved;
   } finally {
-    over = true;
+    over.abort();
     // A browser reads no answer until it has sent everything, so the rest of a failed upload is taken and dropped.
     request.unpipe(parser).resume();
-    for (const source of sources) source.destroy();
     await writing.catch(() => {});
     await Promise.all(files.map((file) => file.discard()));
   }
