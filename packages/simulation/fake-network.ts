@@ -1,0 +1,97 @@
+// A Driver that sends nothing. Each socket that it is asked for is checked against the world's own record of rights.
+import { Failure } from '../host/src/errors.js';
+import { wireError } from '../protocol/src/index.js';
+import { FakeConnection } from './fake-connection.js';
+
+export const LOCAL = '192.0.2.10';
+/** Granted and tried first, but not on this machine. */
+export const ABSENT = '192.0.2.9';
+export const BLACK_HOLE = '203.0.113.5';
+
+export class FakeNetwork {
+  /** Every dial, connection, listener and UDP socket that is open. */
+  sockets = new Set();
+  listeners = new Map();
+  udp = new Map();
+
+  constructor(private readonly world) {}
+
+  interfaces = () => [LOCAL];
+  tlsClient = () => (connection, secured) => connection.shakeHands(secured);
+  tlsServer = this.tlsClient;
+
+  dial({ address, port }, done) {
+    const { world } = this;
+    const right = this.need('connect', address);
+    const flow = world.flows.get(port);
+    const dial = {};
+    this.sockets.add(dial);
+    const answer = () => {
+      this.sockets.delete(dial);
+      const endpoints = { localAddress: LOCAL, localPort: 40_000, remoteAddress: address, remotePort: port };
+      done(flow.peerReset ? wireError('ECONNREFUSED') : new FakeConnection(world, flow, right, endpoints));
+      world.spring(right);
+    };
+    const timer = address === BLACK_HOLE ? undefined : world.time.after(world.random(20), answer);
+    return () => {
+      timer?.cancel();
+      this.sockets.delete(dial);
+    };
+  }
+
+  listen(request, accept) {
+    const connect = (flow) => {
+      const endpoints = { localAddress: LOCAL, localPort: request.port, remoteAddress: LOCAL, remotePort: flow.port };
+      accept(new FakeConnection(this.world, flow, `listen ${LOCAL}`, endpoints));
+    };
+    return this.open('listen', request, this.listeners, { connect });
+  }
+
+  bind(request, sink) {
+    const { world } = this;
+    let peer;
+    let last = world.time.now();
+    return this.open('bind', request, this.udp, {
+      sink,
+      status: {},
+      send: (payload, to, done) => {
+        this.need('send', (to ?? peer).address);
+        const left = world.datagramSockets.get(request.port).leaving(payload);
+        last = Math.max(last, world.time.now() + world.random(3));
+        world.time.after(last - world.time.now(), () => {
+          left();
+          done();
+        });
+      },
+      associate: async (to) => {
+        if (to) this.need('send', to.address);
+        await world.time.sleep(world.random(3));
+        peer = to;
+      },
+      tune() {},
+      membership: (change, { group }) => change === 'join' && this.need('multicast', group),
+    });
+  }
+
+  async open(operation, { address, port }, table, parts) {
+    const { world } = this;
+    const right = this.need(operation, address);
+    await world.time.sleep(world.random(10));
+    if (address !== LOCAL) throw new Failure('EADDRNOTAVAIL');
+    const close = () => {
+      world.require(this.sockets.delete(socket), 'the host closed a socket twice');
+      table.delete(port);
+    };
+    const socket = { ...parts, right, local: { localAddress: address, localPort: port }, close };
+    this.sockets.add(socket);
+    table.set(port, socket);
+    world.spring(right);
+    return socket;
+  }
+
+  need(operation, address) {
+    const right = `${operation} ${address}`;
+    this.world.require(this.world.rights.has(right), `the host went to the network without a grant for ${right}`);
+    return right;
+  }
+}

@@ -1,0 +1,180 @@
+// What the app, the peers, the embedder and the link can do. Each has a weight, the arbitraries of its arguments, and
+// its effect. An operation picks its socket by an index that wraps, so any sequence is valid and shrinks freely.
+import fc from 'fast-check';
+import { ListenerProxy } from '../child/src/core/listener-proxy.js';
+import { lookup, queryPermission } from '../child/src/core/requests.js';
+import { StreamProxy } from '../child/src/core/stream-proxy.js';
+import { MIB } from '../testing/bytes.js';
+import { DatagramSocket } from './datagram-socket.js';
+import { BLACK_HOLE, LOCAL } from './fake-network.js';
+import { Flow } from './flow.js';
+import { MAX_PIECE } from './pattern.js';
+import { ASKED, DENIED, GRANTED, GROUP, NAMED, OTHER_GROUP } from './world.js';
+
+const weighted = (...rows) => fc.oneof(...rows.map(([weight, arbitrary]) => ({ weight, arbitrary })));
+const { constantFrom: oneOf, nat } = fc;
+const which = nat(7);
+const flag = fc.boolean();
+const amount = weighted([10, nat(100)], [10, nat(5000)], [5, nat(70_000)]);
+
+/** The errors that each destination may end in. */
+const DESTINATIONS = {
+  [GRANTED]: [],
+  'good.test': [],
+  'two.test': [],
+  [ASKED]: ['ERR_ACCESS_DENIED'],
+  'asked.example': ['ERR_ACCESS_DENIED'],
+  [DENIED]: ['ERR_ACCESS_DENIED'],
+  'denied.test': ['ERR_ACCESS_DENIED'],
+  'inside.test': ['ERR_ACCESS_DENIED'],
+  'silent.test': ['ETIMEDOUT'],
+  [BLACK_HOLE]: ['ETIMEDOUT'],
+};
+const host = weighted([2, oneOf(GRANTED, 'good.test')], [1, oneOf(...Object.keys(DESTINATIONS))]);
+const peerRoom = oneOf(Number.POSITIVE_INFINITY, 0, 3000);
+const right = oneOf(
+  ...['connect', 'send'].flatMap((operation) =>
+    [GRANTED, NAMED, ASKED, '203.0.113.6'].map((to) => `${operation} ${to}`),
+  ),
+  `listen ${LOCAL}`,
+  `bind ${LOCAL}`,
+  `multicast ${GROUP}`,
+);
+
+/** Makes `act` an effect on one of the things that `list` gives. Those that have closed are passed over. */
+const among =
+  (list) =>
+  (act) =>
+  (world, index, ...rest) => {
+    const all = [...list(world)].filter(({ closes }) => closes === 0);
+    if (all.length > 0) act(all[index % all.length], ...rest, world);
+  };
+const onFlow = among((world) => world.flows.values());
+const onListener = among((world) => world.listeners);
+const onUdp = among((world) => world.datagramSockets.values());
+const toggle = ({ proxy }) => (proxy?.suspended ? proxy.resume() : proxy?.suspend());
+const scaled = (world, length) => Math.min(MAX_PIECE, length * world.setting.scale);
+
+function dial(world, to, tls, allowHalfOpen, room) {
+  const flow = new Flow(world, world.nextPort(), room);
+  flow.excuse(...DESTINATIONS[to]);
+  if (world.revoked) flow.excuse('ERR_ACCESS_DENIED', 'ETIMEDOUT');
+  if (tls) Object.assign(flow, { plainUp: 0, plainDown: 0, finAfterTls: true });
+  flow.proxy = StreamProxy.dial(world.child, { host: to, port: flow.port, tls: tls ? {} : undefined }, flow.events());
+  flow.proxy.allowHalfOpen = allowHalfOpen;
+}
+
+function listen(world, address, tls, backlog, allowHalfOpen) {
+  const listener = { port: world.nextPort(), tls, closes: 0, arrivals: [] };
+  const connection = (stream) => {
+    const flow = world.flows.get(stream.endpoints.remotePort);
+    world.require(!flow.proxy && listener.closes === 0, 'a connection was announced twice, or after close');
+    flow.proxy = Object.assign(stream, { allowHalfOpen });
+    stream.adopt(flow.events());
+    world.count('accepted');
+  };
+  const options = { address, port: listener.port, backlog, tls: tls ? {} : undefined };
+  listener.proxy = ListenerProxy.listen(world.child, options, { connection, close: () => listener.closes++ });
+  world.listeners.push(listener);
+}
+
+function arrive(listener, count, room, world) {
+  for (let index = 0; index < count; index++) {
+    const socket = world.network.listeners.get(listener.port);
+    if (!socket) return;
+    const flow = new Flow(world, world.nextPort(), room);
+    if (listener.tls) Object.assign(flow, { plainUp: 0, plainDown: 0, finAfterTls: true });
+    listener.arrivals.push(flow);
+    socket.connect(flow);
+  }
+}
+
+function ask(world, to, prompt) {
+  world.questions++;
+  const settled = () => world.questions--;
+  const query = { operation: 'connect', host: to, port: 5000 };
+  (prompt ? queryPermission(world.child, query, true) : lookup(world.child, to)).then(settled, settled);
+}
+
+function peerWrites(flow, length, world) {
+  if (!flow.peerEnded) flow.peer({ peerWrote: flow.peerWrote + scaled(world, length) });
+}
+
+function peerResets(flow) {
+  flow.excuse('ECONNRESET', 'ECONNREFUSED', 'ETIMEDOUT');
+  flow.peer({ peerReset: true });
+}
+
+function burst(act) {
+  return onUdp((socket, count, ...rest) => {
+    for (let index = 0; index <= count; index++) act(socket, ...rest);
+  });
+}
+
+const local = oneOf(LOCAL, undefined);
+const datagramLength = weighted([5, nat(1500)], [1, nat(60_000)]);
+const lane = oneOf('toChild', 'toHost');
+const command = oneOf(
+  { type: 'tune', ttl: 9 },
+  { type: 'associate' },
+  ...[GRANTED, 'good.test', ASKED].map((to) => ({ type: 'associate', host: to, port: 5000 })),
+  ...[GROUP, OTHER_GROUP].flatMap((group) => ['join', 'leave'].map((type) => ({ type, group }))),
+);
+
+export const OPERATIONS = {
+  dial: [24, [host, oneOf(false, false, true), flag, peerRoom], dial],
+  write: [36, [which, amount], onFlow((flow, length, world) => flow.write(scaled(world, length)))],
+  awaitDrain: [6, [which], onFlow((flow) => flow.awaitDrain())],
+  end: [4, [which], onFlow((flow) => flow.end())],
+  close: [4, [which], onFlow((flow) => flow.close())],
+  abort: [2, [which, flag], onFlow((flow, reset) => flow.abort(reset))],
+  startTls: [8, [which], onFlow((flow) => flow.startTls())],
+  suspendStream: [8, [which], onFlow(toggle)],
+  peerWrites: [36, [which, amount], onFlow(peerWrites)],
+  peerReads: [10, [which, amount], onFlow((flow, count) => flow.peerReads(count))],
+  peerEnds: [6, [which], onFlow((flow) => flow.peer({ peerEnded: true }))],
+  peerResets: [2, [which], onFlow(peerResets)],
+  listen: [6, [local, oneOf(false, false, true), oneOf(undefined, 1, 2), flag], listen],
+  arrive: [10, [which, oneOf(1, 1, 4), peerRoom], onListener(arrive)],
+  suspendListener: [3, [which], onListener(toggle)],
+  closeListener: [1, [which], onListener(({ proxy }) => proxy.close())],
+  bind: [5, [local], (world, address) => new DatagramSocket(world, world.nextPort(), address)],
+  send: [
+    10,
+    [which, nat(5), weighted([6, host], [1, oneOf('')]), datagramLength],
+    burst((socket, to, length) => socket.send(to, length)),
+  ],
+  command: [4, [which, command], onUdp((socket, content) => socket.command(content))],
+  datagrams: [6, [which, nat(12), datagramLength], burst((socket, length) => socket.arrive(length))],
+  suspendUdp: [2, [which], onUdp(toggle)],
+  closeUdp: [1, [which, flag], onUdp(({ proxy }, now) => (now ? proxy.abort() : proxy.close()))],
+  ask: [2, [host, flag], ask],
+  revoke: [2, [right], (world, what) => world.revoke(what)],
+  ambush: [1, [nat(6)], (world, steps) => Object.assign(world, { ambush: steps })],
+  grant: [2, [right], (world, what) => world.grant(what)],
+  stall: [5, [lane, flag], (world, name, stalled) => world.link[name].set({ stalled })],
+  fill: [5, [lane, oneOf(0, 1, 8, 12)], (world, name, mib) => world.link[name].set({ ballast: mib * MIB })],
+};
+
+const pauseMs = weighted([3, oneOf(0)], [4, nat(10)], [3, nat(60)], [1, nat(300)]);
+const step = weighted(
+  ...Object.entries(OPERATIONS).map(([name, [weight, args]]) => [weight, fc.tuple(pauseMs, oneOf(name), ...args)]),
+);
+
+/** A sequence is shorter than the host's patience with a stalled link, so a link that ends unbroken is a fault. */
+export const sequences = fc.record({
+  setting: fc.record({
+    seed: nat(),
+    blind: flag,
+    splits: flag,
+    delayMs: oneOf(0, 1, 5),
+    sockets: oneOf(4096, 4096, 3),
+    floor: oneOf(16_384, 1024),
+    spare: oneOf(0, 64 * MIB),
+    // The widest windows and the largest writes are what fill a link that does not show its queue.
+    bulk: weighted([24, oneOf(false)], [1, oneOf(true)]),
+    childFloor: oneOf(16_384, 700),
+  }),
+  steps: fc.array(step, { maxLength: 80, size: 'max' }),
+  breaks: fc.option(fc.tuple(nat(80), oneOf('cut', 'host', 'child')), { freq: 2 }),
+});

@@ -1,0 +1,81 @@
+// Bugs to plant, one at a time, to show that the simulation finds them: [what, file under packages/, text, replacement].
+export const PLANTED = [
+  [
+    'host: the rest of a read is lost',
+    'host/src/actors/stream.ts',
+    'if (sent < bytes.length) {',
+    'if (sent < bytes.length && !(this.held?.length === 0 && sent > 0)) {',
+  ],
+  [
+    'host: reads without credit',
+    'host/src/actors/stream.ts',
+    'connection.setReading(false);\n    } else if',
+    'connection.setReading(true);\n    } else if',
+  ],
+  [
+    'host: close drops queued output',
+    'host/src/actors/stream.ts',
+    'if (connection.queued > 0) connection.setReading(true);',
+    'if (connection.queued > 0) this.retire();',
+  ],
+  [
+    'host: an abort leaves the connection open',
+    'host/src/actors/stream.ts',
+    'this.connection?.destroy(message.reset);',
+    'this.connection = undefined;',
+  ],
+  ['host: a window is not returned to the pool', 'host/src/actors/credited-actor.ts', 'this.receiving.release();', ''],
+  ['host: a cancelled attempt keeps its slot', 'host/src/actors/actor.ts', 'if (this.retired) this.vacate();', ''],
+  ['host: nobody wakes when the link clears', 'host/src/link/host-link.ts', 'this.scope.wakeWaiting();', ''],
+  ['host: a free slot wakes no listener', 'host/src/link/scope.ts', 'sockets) this.wakeWaiting();', 'sockets) return;'],
+  [
+    'host: a revocation misses a listener that is opening',
+    'host/src/actors/listener.ts',
+    'this.withdrawIfLostSince(version);',
+    '',
+  ],
+  [
+    'host: a verdict on datagrams outlives its grant',
+    'host/src/gate/destination-cache.ts',
+    'entry?.version !== this.grants.version',
+    '!entry',
+  ],
+  [
+    'host: a name grant opens a private address',
+    'host/src/permissions/grants.ts',
+    "!address || address.scope === 'public'",
+    'true',
+  ],
+  [
+    'child: a write overtakes queued output',
+    'child/src/core/stream-proxy.ts',
+    'this.queued === 0 && !this.barriers?.length',
+    '!this.barriers?.length',
+  ],
+  [
+    'child: STARTTLS does not wait for earlier output',
+    'child/src/core/stream-proxy.ts',
+    'else this.addBarrier(message);',
+    'else this.send(message);',
+  ],
+  [
+    'child: close fires twice',
+    'child/src/core/actor.ts',
+    'this.closeFired = true;',
+    'this.closeFired = this.closeDue;',
+  ],
+  [
+    'child: plain text passes for secure after STARTTLS',
+    'child/src/core/stream-proxy.ts',
+    "} else if (this.tlsStage === 'starting') {",
+    '} else if (false) {',
+  ],
+  ['child: a window is not returned to the pool', 'child/src/core/stream-proxy.ts', 'this.receiving.release();', ''],
+  [
+    'child: a queued datagram is not copied',
+    'child/src/core/udp-proxy.ts',
+    'new Uint8Array(content.payload)',
+    'content.payload',
+  ],
+  ['child: a congested link never wakes its senders', 'child/src/core/link.ts', 'this.blocked.add(actor);', ''],
+];

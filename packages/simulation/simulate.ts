@@ -1,0 +1,125 @@
+// Plays sequences of operations, and holds each to the invariants.
+//
+// While it plays: no wrong byte, no use of the network without a right, no error without a cause, no event after
+// close, and no more in flight than credit allows. Then the link clears and everyone reads: all must arrive.
+// Then the app closes everything: each close fires once, all credit is back, and nothing is left at either end.
+import fc from 'fast-check';
+import { windowPoolFor } from '../host/src/limits.js';
+import { MIB } from '../testing/bytes.js';
+import { OPERATIONS, sequences } from './operations.js';
+import { World } from './world.js';
+
+function checkRights(world) {
+  for (const socket of world.network.sockets) {
+    // A connection that the app has closed may go on delivering its tail.
+    const inUse = socket.right !== undefined && !socket.ending;
+    world.require(!inUse || world.rights.has(socket.right), `a socket outlived its grant for ${socket.right}`);
+  }
+}
+
+function checkBounds(world) {
+  let queued = 0;
+  for (const flow of world.flows.values()) {
+    flow.checkBounds();
+    if (flow.connection && !flow.connection.destroyed) queued += flow.connection.queued;
+  }
+  const { scope } = world;
+  if (scope) world.require(queued <= scope.services.limits.bufferedBytes, 'the host holds more than the budget');
+  world.require(world.pool.free >= 0 && (scope?.pool.free ?? 0) >= 0, 'the windows add up to more than the pool');
+  world.require(world.app.stats().quotaUsed <= world.setting.sockets, 'the app holds more than its quota');
+}
+
+/** Lets everything flow, until nothing more happens. */
+async function clear(world) {
+  for (const lane of [world.link.toHost, world.link.toChild]) lane.set({ stalled: false, ballast: 0 });
+  for (let before = -1; before !== world.time.tasksRun; ) {
+    before = world.time.tasksRun;
+    const all = [...world.flows.values(), ...world.listeners, ...world.datagramSockets.values()];
+    for (const { proxy } of all) if (proxy?.suspended) proxy.resume();
+    for (const flow of world.flows.values()) {
+      if (flow.connection?.room < Number.POSITIVE_INFINITY) flow.peerReads(Number.POSITIVE_INFINITY);
+    }
+    await world.time.run();
+  }
+  for (const socket of [...world.flows.values(), ...world.datagramSockets.values()]) socket.checkDelivered();
+  checkRights(world);
+}
+
+async function closeAll(world) {
+  for (const { proxy } of world.datagramSockets.values()) proxy.close();
+  // Each stream that closes frees a slot, which a waiting connection must then get.
+  const open = () => [...world.flows.values()].filter(({ proxy, closes }) => proxy && closes === 0);
+  do {
+    for (const flow of open()) flow.close();
+    await clear(world);
+  } while (open().length > 0 && world.faults.length === 0);
+  if (world.app.stats().quotaUsed < world.setting.sockets) {
+    const served = ({ proxy, connection }) => proxy || connection.destroyed;
+    world.require(world.listeners.flatMap(({ arrivals }) => arrivals).every(served), 'deadlock: a connection waits');
+  }
+  for (const { proxy } of world.listeners) proxy.close();
+  await world.time.run();
+}
+
+function checkNothingLeft(world) {
+  const { app, child, network, pool, scope } = world;
+  const all = [...world.flows.values(), ...world.listeners, ...world.datagramSockets.values()];
+  const closedOnce = all.every(({ proxy, closes }) => closes === (proxy ? 1 : 0));
+  world.require(closedOnce, 'close did not fire exactly once');
+  const { sockets, quotaUsed, lingering } = app.stats();
+  world.require(sockets.length + quotaUsed + lingering === 0, 'the host has an actor or a quota slot left');
+  world.require(network.sockets.size === 0, 'a socket is left open');
+  world.require(child.actors.live.size + world.questions === 0, 'the child has an actor left');
+  world.require(pool.free === world.setting.spare, "credit is missing from the child's pool");
+  if (!scope) return;
+  world.require(
+    scope.pool.free === windowPoolFor(scope.services.limits).free,
+    "credit is missing from the host's pool",
+  );
+  world.require(scope.datagramBytes === 0 && scope.unannounced === 0, 'the host still counts what it does not hold');
+}
+
+export async function play({ setting, steps, breaks }, totals = {}) {
+  const wide = setting.bulk && { childFloor: 8 * MIB, floor: 16_384, spare: 64 * MIB, scale: 100 };
+  const world = new World({ ...setting, scale: 1, ...wide }, totals);
+  const verify = () => {
+    if (world.faults.length > 0) throw new Error(world.faults[0]);
+  };
+  for (const [index, [pauseMs, name, ...args]] of steps.entries()) {
+    if (index === breaks?.[0]) world.breakLink(breaks[1]);
+    OPERATIONS[name][2](world, ...args);
+    world.count('operations');
+    // With no pause, the next operation falls in the same turn.
+    if (pauseMs === 0) continue;
+    await world.time.run(pauseMs - 1);
+    checkRights(world);
+    checkBounds(world);
+    verify();
+  }
+  for (const phase of [clear, closeAll, checkNothingLeft]) {
+    await phase(world);
+    verify();
+  }
+  world.broken = true;
+  await Promise.all([world.broker.close(), world.time.run()]);
+  verify();
+  world.count('sequences');
+}
+
+/** Returns `totals`, and any `fault` with its sequence. Shrinking that takes a while, so `onFault` hears first. */
+export async function simulate({ runs, seed, shrink = true, onFault = undefined }) {
+  let failed = false;
+  const totals = {};
+  const property = fc.asyncProperty(sequences, async (sequence) => {
+    await play(sequence, totals).catch((error) => {
+      if (!failed) onFault?.(error);
+      failed = true;
+      throw error;
+    });
+    await new Promise(setImmediate);
+  });
+  const result = await fc.check(property, { numRuns: runs, seed, endOnFailure: !shrink, unbiased: true });
+  if (!result.failed) return { totals };
+  const { errorInstance: error, counterexample, numRuns } = result;
+  return { totals, fault: { error, after: numRuns, sequence: fc.stringify(counterexample[0]) } };
+}
