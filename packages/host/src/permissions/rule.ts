@@ -41,11 +41,11 @@ function readRange(text: string, bitsText: string): HostPattern {
 
 function readHost(text: string): HostPattern {
   if (text === '*') return { kind: 'any' };
+  if (text.includes('%')) throw new Malformed('a rule cannot name a zone');
   const cidr = /^\[?([^[\]/]+)\]?\/([^[\]/]*)\]?$/.exec(text);
   if (cidr) return readRange(cidr[1], cidr[2]);
   const wild = text.startsWith('*.');
   if (text.includes('*', wild ? 1 : 0)) throw new Malformed('"*" stands alone, or begins "*.domain"');
-  if (text.includes('%')) throw new Malformed('a rule cannot name a zone');
   const host = parseHost(wild ? text.slice(2) : text);
   if (host === undefined) throw new Malformed(`"${text}" is not a name, an IP address or a CIDR range`);
   if (typeof host !== 'string') {
