@@ -49,7 +49,7 @@ export class FakeNetwork {
 
   bind(request, sink) {
     const { world } = this;
-    let peer;
+    let peer: unknown;
     let last = world.time.now();
     return this.open('bind', request, this.udp, {
       sink,

@@ -122,7 +122,7 @@ export class Inputs {
     const entries = Object.entries(value);
     const at = this.below(entries.length);
     if (entries.length === 0 || this.oneIn(6)) entries.push([this.pick(WORDS), this.value()]);
-    else if (this.oneIn(6)) entries.splice(at, 1);
+    else if (this.oneIn(5)) entries.splice(at, 1);
     else entries[at][1] = this.damage(entries[at][1]);
     return Array.isArray(value) ? entries.map(([, item]) => item) : Object.fromEntries(entries);
   }

@@ -21,7 +21,7 @@ import { wholeHost } from './whole-host.js';
 
 /** `check` is given the value of `read`, if there is one. */
 function outcome(ownError, read, check) {
-  let value;
+  let value: unknown;
   try {
     value = read();
   } catch (error) {
