@@ -11,11 +11,14 @@ const GROUPS = process.platform !== 'win32';
 
 export class HostProcess {
   readonly child: ChildProcessWithoutNullStreams;
+  /** Holds the manifest. */
+  readonly folder: string;
   /** How it ended, such as "exited with code 1". */
   exit: string | undefined;
 
   constructor(trial: Trial, manifest: object) {
     const folder = mkdtempSync(join(tmpdir(), 'portwarden-conform-'));
+    this.folder = folder;
     trial.onEnd(() => rmSync(folder, { recursive: true, force: true }));
     const file = join(folder, 'manifest.webapp');
     writeFileSync(file, JSON.stringify(manifest));

@@ -44,7 +44,6 @@ export function select(text: string): Check[] {
 
 class Run {
   private readonly running = new Set<Trial>();
-  private features: readonly string[] | undefined;
   private hangs = 0;
   private stopped: Error | undefined;
 
@@ -60,7 +59,8 @@ class Run {
     this.running.add(trial);
     try {
       if (this.stopped) throw this.stopped;
-      if (feature && this.features?.includes(feature) === false) throw new Skip(`the host does not offer ${feature}`);
+      if (feature && this.setting.features?.includes(feature) === false)
+        throw new Skip(`the host does not offer ${feature}`);
       await run(trial);
       trial.throwIfFailed();
       return { clause, title, outcome: 'passed' };
@@ -74,14 +74,13 @@ class Run {
       if (error instanceof Breach) return { ...failure, reason, broken: error.clause ?? clause };
       return { ...failure, reason: `the suite itself failed: ${reason}` };
     } finally {
-      this.features ??= trial.features;
       this.running.delete(trial);
       await trial.end();
     }
   }
 
   get greeted(): boolean {
-    return this.features !== undefined;
+    return this.setting.features !== undefined;
   }
 }
 

@@ -252,7 +252,7 @@ export class Link {
     } else if (message.type === 'hello' && this.greeted && !this.greeting) {
       if (message.version !== PROTOCOL_VERSION) throw new Breach(`the host chose version ${message.version}`, '5.1');
       this.greeting = message;
-      this.trial.features = message.features;
+      this.trial.setting.features ??= message.features;
     } else if (message.type === 'ping' && this.greeting) {
       this.send(LINK_ID, { type: 'pong', nonce: message.nonce });
     } else {

@@ -12,6 +12,8 @@ export interface Setting {
   /** The host command, to which `--manifest FILE` is added. */
   readonly command: readonly string[];
   readonly patienceMs: number;
+  /** From the first `hello` of the run. It saves starting a host only to skip a check. */
+  features?: readonly string[];
 }
 
 const WATCH_MS = 200;
@@ -21,8 +23,6 @@ const LINE_LENGTH = 300;
 const STDERR_LENGTH = 2000;
 
 export class Trial {
-  /** From the host's `hello`, once one has come. */
-  features: readonly string[] | undefined;
   stderr = '';
   private failure: Error | undefined;
   private readonly lines: string[] = [];

@@ -167,6 +167,26 @@ export const closingChecks = [
     demand(!link.bye, 'the host answered bye');
   }),
 
+  check('11.7', 'bye with unread input does not cost a slow peer the tail', async (trial) => {
+    const { link, stream, peer } = await connected(trial, { window: 1 });
+    const bytes = randomBytes(1024 * KIB);
+    stream.reading = false;
+    peer.socket.pause();
+    peer.write(Buffer.alloc(512 * KIB));
+    await stream.until('data', () => stream.received > 0);
+    const left = stream.write(bytes).then(() => {
+      link.send(LINK_ID, { type: 'bye', reason: 'done' });
+      link.hangUp();
+    });
+    const read = Promise.race([left, trial.stall(() => stream.credit.taken)]).then(async () => {
+      await trial.watch();
+      peer.socket.resume();
+      await peer.receives(bytes);
+      await peer.getsFin();
+    });
+    await Promise.all([left, read]);
+  }),
+
   check('11.8', 'a channel that closes inside a frame releases every socket', async (trial) => {
     const { link, peer } = await connected(trial);
     const scene = await listening(link);

@@ -1,7 +1,8 @@
 /** The link itself: handshake, framing and limits. */
 import { randomBytes } from 'node:crypto';
-import { encodeBody, FrameKind, LINK_ID, PROTOCOL_VERSION } from '../../../protocol/src/index.js';
-import { check, demand, oneOf, Skip, same } from '../check.js';
+import { encodeBody, type Feature, FrameKind, LINK_ID, PROTOCOL_VERSION } from '../../../protocol/src/index.js';
+import type { Actor } from '../actor.js';
+import { type Check, check, demand, oneOf, Skip, same } from '../check.js';
 import { Link } from '../link.js';
 import { LOOPBACK } from '../manifests.js';
 import { refusingPort, tcpServer } from '../peers.js';
@@ -10,6 +11,22 @@ import { connected, converse, dial, frame, hex, MIB, str } from './scenes.js';
 /** No host will ever speak this. */
 const FAR_VERSION = 4_000_000_000;
 const MAX_LENGTH = 0xff_ffff;
+/** A place in a source file, as the stack traces of most languages give it. */
+const SOURCE_LINE = /\.(?:[cm]?[jt]s|py|rs|go|java|kt|cs|rb|swift|c|cc|cpp)(?::|", line |:line )\d|\n\s+at /;
+
+const unoffered = (feature: Feature, what: string, ask: (link: Link) => Actor | Promise<Actor>): Check =>
+  check('5.5', `a host without ${feature} does not ${what}`, async (trial) => {
+    if (trial.setting.features?.includes(feature)) throw new Skip(`the host offers ${feature}`);
+    const link = await Link.open(trial);
+    if (link.hello.features.includes(feature)) throw new Skip(`the host offers ${feature}`);
+    link.mayEnd = true;
+    const actor = await ask(link);
+    const before = actor.messages.length;
+    await trial.until('a refusal', () => actor.messages[before] ?? link.bye ?? link.closed);
+    if (actor.messages.length === before) return link.endsWith('message', 'encoding');
+    same('the answer', actor.messages[before].type, 'closed');
+    await actor.fails('ERR_NOT_SUPPORTED');
+  });
 
 export const linkChecks = [
   check('5.1', 'the host waits for hello, and answers with a version from the list', async (trial) => {
@@ -26,25 +43,18 @@ export const linkChecks = [
     await link.endsWith('version');
   }),
 
-  check('5.5', 'a host without tls does not connect in plain text instead', async (trial) => {
-    const link = await Link.open(trial);
-    if (link.hello.features.includes('tls')) throw new Skip('the host offers tls');
-    link.mayEnd = true;
-    const stream = link.connect((await tcpServer(trial)).port, { tls: {} });
-    await trial.until('a refusal', () => stream.messages[0] ?? link.bye ?? link.closed);
-    if (stream.messages.length > 0) await stream.isRefused('ERR_NOT_SUPPORTED');
-    else await link.endsWith('message', 'encoding');
+  unoffered('tls', 'connect in plain text instead', async (link) =>
+    link.connect((await tcpServer(link.trial)).port, { tls: {} }),
+  ),
+  unoffered('tls', 'listen in plain text instead', (link) => link.listen({ tls: {} })),
+  unoffered('tls', 'overlook starttls', async (link) => {
+    const { stream } = await dial(link, await tcpServer(link.trial));
+    stream.send({ type: 'starttls', tls: {} });
+    return stream;
   }),
-
-  check('5.5', 'a host without udp refuses bind', async (trial) => {
-    const link = await Link.open(trial);
-    if (link.hello.features.includes('udp')) throw new Skip('the host offers udp');
-    link.mayEnd = true;
-    const socket = link.construct({ type: 'bind', address: LOOPBACK, port: 0 });
-    await trial.until('a refusal', () => socket.messages[0] ?? link.bye ?? link.closed);
-    if (socket.messages.length > 0) await socket.isRefused('ERR_NOT_SUPPORTED');
-    else await link.endsWith('message', 'encoding');
-  }),
+  unoffered('udp', 'overlook bind', (link) => link.construct({ type: 'bind', address: LOOPBACK, port: 0 })),
+  unoffered('lookup', 'overlook lookup', (link) => link.construct({ type: 'lookup', name: LOOPBACK })),
+  unoffered('query', 'overlook query', (link) => link.construct({ type: 'query', operation: 'connect' })),
 
   check('2.2', 'a failed socket leaves the link and its other sockets working', async (trial) => {
     const first = await connected(trial);
@@ -74,6 +84,13 @@ export const linkChecks = [
   check('3.3', 'the host command exits when its stdin closes', async (trial) => {
     const link = await Link.open(trial);
     link.hangUp();
+    await trial.until('the host to exit', () => link.host.exit);
+  }),
+
+  check('3.3', 'the host command exits after a violation, although its stdin stays open', async (trial) => {
+    const link = await Link.open(trial);
+    link.greet();
+    await link.endsWith('state');
     await trial.until('the host to exit', () => link.host.exit);
   }),
 
@@ -150,6 +167,24 @@ export const linkChecks = [
     link.raw(frame(FrameKind.control, stream.id, Buffer.concat([start, Buffer.alloc(depth, 0x91), hex('c0')])));
     await trial.until('closed or bye', () => stream.retired || link.bye || link.closed);
     if (!stream.retired) oneOf('the reason of bye', link.bye?.reason, ['encoding', 'message']);
+  }),
+
+  check('12.4', 'errors hold no stack trace, and no path of the host', async (trial) => {
+    const link = await Link.open(trial);
+    const failing = [
+      link.connect(0),
+      link.connect(await refusingPort(trial)),
+      link.listen({ address: '127.0.0.2' }),
+      link.listen({ port: (await tcpServer(trial)).port }),
+    ];
+    const texts: (string | undefined)[] = [];
+    for (const actor of failing) texts.push((await actor.get('closed')).error?.message);
+    link.raw(frame(FrameKind.control, LINK_ID, hex('81')));
+    await link.endsWith('encoding', 'message');
+    for (const text of [...texts, link.bye?.message]) {
+      const leaks = text !== undefined && (SOURCE_LINE.test(text) || text.includes(link.host.folder));
+      demand(!leaks, `this message tells of the host: ${text}`);
+    }
   }),
 
   check('12.3', 'nothing after a violation is acted on', async (trial) => {

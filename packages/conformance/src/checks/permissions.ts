@@ -116,6 +116,12 @@ export const permissionChecks = [
     await link.listen({ port: allowed.port }).isRefused('EADDRINUSE');
   }),
 
+  check('14.5', 'a rule for one address does not allow listening on all', async (trial) => {
+    // The port is taken, so that on Linux not even a wrong host gets to listen.
+    const [link, { port }] = [await under(trial, { listen: [ANY_PORT] }), await tcpServer(trial)];
+    for (const address of ['0.0.0.0', '::']) await link.listen({ address, port }).isRefused(DENIED);
+  }),
+
   check('14.6', 'a privileged app gets no port below 1024', async (trial) => {
     const link = await under(trial, { connect: [ANY_PORT], listen: [ANY_PORT, `${LOOPBACK}:${LOW_PORT}`] });
     await link.listen({ port: LOW_PORT }).isRefused(DENIED);

@@ -4,10 +4,11 @@ import {
   FrameKind,
   type FromChild,
   type FromHost,
+  UDP_ITEM_COST,
   type UdpCommand,
 } from '../../../protocol/src/index.js';
 import type { Actor } from '../actor.js';
-import { check, demand, needing, same } from '../check.js';
+import { check, demand, needing, Skip, same } from '../check.js';
 import { Link } from '../link.js';
 import { ANY_PORT, LOOPBACK, manifestWith } from '../manifests.js';
 import { UdpPeer } from '../peers.js';
@@ -15,6 +16,10 @@ import { DENIED, frame, hex } from './scenes.js';
 
 /** Every machine is in this group already, so even a join that should have been denied sends nothing. */
 const ALL_HOSTS = { group: '224.0.0.1', interface: LOOPBACK };
+
+/** Under the 9,216 bytes to which macOS holds a datagram. */
+const OVERDRAFT_BYTES = 9000;
+const MAX_BURST = 256;
 
 const to = (port: number, text: string, host = LOOPBACK): Datagram => ({ host, port, payload: Buffer.from(text) });
 const texts = ({ datagrams }: Actor): string[] => datagrams.map(({ payload }) => Buffer.from(payload).toString());
@@ -119,6 +124,26 @@ export const udpChecks = needing('udp', [
       socket.messages.reduce((sum, one) => sum + (one.type === 'dropped' ? one.count : 0), 0);
     await trial.reach('datagrams to be forwarded or reported as dropped', () => socket.datagrams.length + dropped(), 5);
     same('forwarded and dropped together', socket.datagrams.length + dropped(), 5);
+  }),
+
+  check('10.10', 'a datagram from the child may overdraw its credit', async (trial) => {
+    const [link, peer] = [await Link.open(trial), await UdpPeer.open(trial)];
+    const { socket } = await bound(link);
+    const size = Math.min(OVERDRAFT_BYTES, link.hello.maxFrame - 64);
+    const count = Math.floor(link.hello.window / (size + UDP_ITEM_COST)) + 1;
+    if (count > MAX_BURST) throw new Skip('its window is too wide to overdraw');
+    for (let index = 0; index < count; index++) await socket.item(to(peer.port, 'x'.repeat(size)));
+    await socket.settled();
+    same('the results, which would be of failures', socket.results, []);
+    await peer.receives(1);
+  }),
+
+  check('11.5', 'abort frees the port of a UDP socket', async (trial) => {
+    const link = await Link.open(trial);
+    const { socket, port } = await bound(link);
+    socket.send({ type: 'abort' });
+    await socket.closesCleanly();
+    await bound(link, { port });
   }),
 
   check('11.4', 'close sends the datagrams that came before it', async (trial) => {

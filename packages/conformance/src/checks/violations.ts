@@ -29,14 +29,19 @@ const CONNECT = { type: 'connect', host: LOOPBACK, port: 0 };
 export const violationChecks = [
   badFrame('an unknown frame kind', frame(0x7f, 1)),
   badFrame('a credit frame of the wrong length', frame(FrameKind.credit, 1, Buffer.alloc(8))),
+  badFrame('a sync frame with a body', frame(FrameKind.sync, 1, hex('00'))),
+  badFrame('a taken of 2^53 or more', frame(FrameKind.credit, 1, hex('0020000000000000 00010000')), 'credit'),
   badFrame('an id of 2^53 or more', frame(FrameKind.data, 2n ** 53n + 1n, Buffer.from('x')), 'id'),
 
   badBody('a body that is cut short', `82 ${CONFIGURE}`),
   badBody('a byte after the value', `81 ${CONFIGURE} c0`),
   badBody('an extension type', `82 ${CONFIGURE} ${str('x')} d4 05 00`),
+  badBody('a timestamp', `82 ${CONFIGURE} ${str('x')} d6 ff 00000000`),
+  badBody('the type c1', `82 ${CONFIGURE} ${str('x')} c1`),
   badBody('a key that is not a string', `82 ${CONFIGURE} 01 01`),
 
   badMessage('a body that is not a map', 1, ['configure']),
+  badMessage('a map without a type', 1, { noDelay: true }),
   badMessage('an unknown message type', 1, { type: 'no-such-message' }),
   badMessage('a missing field', 3, { type: 'connect', port: 0 }),
   badMessage('a field of the wrong type', 3, { ...CONNECT, port: '0' }),
