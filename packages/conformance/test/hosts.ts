@@ -1,0 +1,8 @@
+import { join } from 'node:path';
+import { CLI } from '../../testing/processes.js';
+
+export const OUR_HOST = [process.execPath, CLI, 'serve', '--stdio'];
+export const SMALL_HOST = [process.execPath, join(__dirname, 'small-host', 'main.mjs')];
+
+/** The `--` keeps `--manifest` from Node itself. */
+export const script = (source) => [process.execPath, '-e', source, '--'];

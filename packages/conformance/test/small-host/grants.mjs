@@ -1,0 +1,38 @@
+// The small host's permission checker. It resolves no name, and knows no address outside 127.0.0.0/8.
+import { readFileSync } from 'node:fs';
+import { BlockList, isIP, isIPv4 } from 'node:net';
+import { fault, flags } from './wire.mjs';
+
+const OPERATIONS = ['connect', 'listen'];
+
+function readRule(text) {
+  const [, host, low, high = low] = /^(.+):(?:\*|(\d+)(?:-(\d+))?)$/.exec(text);
+  const [base, bits = 32] = ({ '*': '0.0.0.0/0', localhost: '127.0.0.0/8' }[host] ?? host).split('/');
+  const range = new BlockList();
+  if (isIPv4(base)) range.addSubnet(base, Number(bits));
+  return (address, port) => range.check(address) && port >= Number(low ?? 0) && port <= Number(high ?? 65535);
+}
+
+function readRules({ type, permissions }) {
+  const asked = permissions?.['tcp-socket'];
+  if (!asked || (type !== 'privileged' && !fault('serves-web-apps'))) return { connect: [], listen: [] };
+  const unknown = Object.keys(asked).find((key) => ![...OPERATIONS, 'description', 'access'].includes(key));
+  if (unknown && !fault('overlooks-misspelt-lists')) throw new Error(`the manifest has the unknown key ${unknown}`);
+  const unlisted = OPERATIONS.some((operation) => asked[operation]) ? [] : ['*:*'];
+  return Object.fromEntries(OPERATIONS.map((operation) => [operation, (asked[operation] ?? unlisted).map(readRule)]));
+}
+
+const rules = readRules(JSON.parse(readFileSync(flags.manifest, 'utf8')));
+
+export const refusal = (code, message) => Object.assign(new Error(message), { code });
+
+/** Returns the address to use, or throws. */
+export function judge(operation, host, port) {
+  const mapped = /^::ffff:(.*)$/.exec(host)?.[1];
+  const address = host.toLowerCase() === 'localhost' ? '127.0.0.1' : isIPv4(mapped ?? '') ? mapped : host;
+  if (!isIP(address) || (operation === 'connect' && port === 0)) throw refusal('EINVAL', 'not an address and port');
+  const covered = (port === 0 || port >= 1024) && rules[operation].some((covers) => covers(address, port));
+  const unchecked = fault(`skips-the-${operation}-check`) || (mapped && fault('misjudges-mapped-addresses'));
+  if (!address.startsWith('127.') || !(covered || unchecked)) throw refusal('ERR_ACCESS_DENIED', 'no rule covers it');
+  return address;
+}
