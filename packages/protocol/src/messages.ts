@@ -255,7 +255,11 @@ export const HOST_MESSAGES = {
   result: {
     doc: 'Settles the oldest item of a UDP socket that `credit` has not covered: any command, or a datagram that failed.',
     feature: 'udp',
-    fields: { error: optional(error, 'present if the item failed; the socket stays open'), ...udpState },
+    fields: {
+      error: optional(error, 'present if the item failed; the socket stays open'),
+      localAddress: optional(host, 'local IP address, which on a wildcard follows the route to the peer'),
+      ...udpState,
+    },
   },
   fault: {
     doc: 'The network reported an error, such as an ICMP refusal. The UDP socket stays open.',

@@ -142,11 +142,16 @@ export class UdpProxy extends SendingActor<ReceivedDatagram> {
       });
       this.sendQueued();
     } else if (message.type === 'result') {
-      const { type: _type, error, ...status } = message;
+      const { type: _type, error, localAddress, ...status } = message;
       const item = this.unsettled.at(0);
       if (!item) throw new ProtocolError('state', 'a result with no item to settle');
       item.error = error;
-      if (!error) this.notify(() => (this.status = status));
+      if (!error) {
+        this.notify(() => {
+          this.status = status;
+          if (this.local && localAddress) this.local = { ...this.local, localAddress };
+        });
+      }
     } else if (message.type === 'fault') {
       this.notify(() => this.fault(message.error));
     } else if (message.type === 'dropped') {

@@ -211,7 +211,8 @@ export class UdpActor extends CreditedActor implements UdpSink {
     }
     // A result is about the oldest item that credit has not covered, so credit goes before it and after it.
     this.sendReport();
-    this.send(error ? { type: 'result', error } : { type: 'result', ...socket.status });
+    const { localAddress } = socket.local;
+    this.send(error ? { type: 'result', error } : { type: 'result', localAddress, ...socket.status });
     this.receiving.take(bytes + UDP_ITEM_COST);
     this.sendReport();
   }
