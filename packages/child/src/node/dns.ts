@@ -20,6 +20,15 @@ export interface Lookups {
 export const familyOption = (family: unknown): 4 | 6 | undefined =>
   family === 4 || family === 'IPv4' ? 4 : family === 6 || family === 'IPv6' ? 6 : undefined;
 
+/** Whether the host should be asked about `name`. Node itself answers for an address, or refuses the argument. */
+export const isName = (name: unknown): name is string =>
+  typeof name === 'string' && name !== '' && !name.includes('\0') && !isIP(name);
+
+/** Throws what Node's `lookup` would throw for these arguments after the name. */
+export function checkLookup(...rest: unknown[]): void {
+  nodeLookup('127.0.0.1', ...rest.map((value) => (typeof value === 'function' ? () => {} : value)));
+}
+
 async function answer(link: ChildLink, name: string, options: Options): Promise<dns.LookupAddress[]> {
   if (!fitsLink(name)) throw notFound(name);
   const addresses = await ask(link, name, familyOption(options.family)).catch((error) => {
@@ -35,8 +44,8 @@ async function answer(link: ChildLink, name: string, options: Options): Promise<
 
 export function createLookups(link: ChildLink): Lookups {
   function lookup(name: unknown, ...rest: unknown[]): unknown {
-    if (typeof name !== 'string' || name === '' || name.includes('\0') || isIP(name)) return nodeLookup(name, ...rest);
-    nodeLookup('127.0.0.1', ...rest.map((value) => (typeof value === 'function' ? () => {} : value)));
+    if (!isName(name)) return nodeLookup(name, ...rest);
+    checkLookup(...rest);
     const [given, callback] = (typeof rest[0] === 'function' ? [{}, rest[0]] : rest) as [unknown, () => void];
     const options: Options = typeof given === 'number' ? { family: given } : Object(given);
     // The next tick, so that an exception in the callback is not taken for a rejection.

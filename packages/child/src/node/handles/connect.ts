@@ -3,7 +3,7 @@ import dns from 'node:dns';
 import { isIP, type LookupFunction, type TcpSocketConnectOpts } from 'node:net';
 import type { ChildLink } from '../../core/link.js';
 import { familyOf, fitsLink } from '../addresses.js';
-import { familyOption } from '../dns.js';
+import { checkLookup, familyOption, isName } from '../dns.js';
 import { errnoOf, lookupError, nodeError, notFound, systemError, unixSocketDenied, unsupported } from '../errors.js';
 import { define, type InnerSocket, type Method, NEXT_HANDLE, normalized, ownMethod, Socket } from './internals.js';
 import { nativeStream } from './native-stream.js';
@@ -20,7 +20,9 @@ const nodeLookup = dns.lookup;
  * learns the address that was reached. The connect that Node makes next finds its outcome waiting.
  */
 function dialAsLookup(handle: StreamHandle, options: Options): LookupFunction {
-  return (host, { all, family }, found) => {
+  return (host, asked, found) => {
+    checkLookup(asked, found);
+    const { all, family } = asked;
     const answer = found as (error: Error | null, ...rest: unknown[]) => void;
     if (!fitsLink(host)) return process.nextTick(answer, notFound(host));
     const { localAddress, localPort } = options;
@@ -76,7 +78,8 @@ export function brokeredConnect(link: ChildLink, lookup: typeof dns.lookup): Met
     if (path || options.lookup != null || isIP(options.host ?? '')) return proceed(options);
     // An app that has wrapped `dns.lookup`, or that has a block list, must see the addresses before any is dialled.
     const wrapped = dns.lookup !== lookup && dns.lookup !== nodeLookup;
-    const chosen = wrapped ? dns.lookup : Reflect.get(socket, 'blockList') ? lookup : dialAsLookup(handle, options);
+    const apart = Reflect.get(socket, 'blockList') || !isName(options.host || 'localhost');
+    const chosen = wrapped ? dns.lookup : apart ? lookup : dialAsLookup(handle, options);
     return proceed(Object.create(options, { lookup: { value: chosen } }));
   };
 }

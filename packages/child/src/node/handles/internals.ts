@@ -119,8 +119,12 @@ export function normalized<Options>(args: unknown[]): [Options, unknown] {
 
 export const udpState = (socket: UdpSocket): UdpInnerState => Reflect.get(socket, needSymbol(socket, 'state symbol'));
 
-/** `node:http2` marks a socket in this way just before it asks whether the handle is a native stream. */
-export const takenByHttp2 = (socket: object): boolean => findSymbol(socket, 'kBoundSession') !== undefined;
+/**
+ * `node:http2` marks a socket just before it asks whether the handle is a native stream. It means to use a symbol,
+ * but imports one that is not exported, so the mark is under the key "undefined".
+ */
+export const takenByHttp2 = (socket: object): boolean =>
+  Object.hasOwn(socket, 'undefined') || findSymbol(socket, 'kBoundSession') !== undefined;
 
 let JsStreamClass: (new () => JsStream) | undefined;
 

@@ -2,6 +2,7 @@
 import { failed } from '../errors.js';
 import { type InnerSocket, type JsStream, newJsStream, OWNER } from './internals.js';
 import type { StreamHandle } from './stream-handle.js';
+import { SocketReader } from './stream-readers.js';
 
 /** From here on, the handle's input goes to the native stream, and its failures go to `socket`. */
 export function nativeStream(handle: StreamHandle, socket: InnerSocket): JsStream {
@@ -47,7 +48,12 @@ const FORWARDED = [
 /** HTTP/2 takes over the socket's own handle, so there the native stream has to become that handle. */
 export function becomeNative(handle: StreamHandle, socket: InnerSocket): void {
   const { reading } = handle;
-  const stream = Object.assign(nativeStream(handle, socket), { reading });
+  const reader = new SocketReader(socket, handle);
+  // HTTP/2 passes the end of the input on to the socket, as a read without a buffer.
+  const onread = (buffer: ArrayBuffer | undefined): void => {
+    if (!buffer) reader.end();
+  };
+  const stream = Object.assign(nativeStream(handle, socket), { reading, onread });
   for (const name of FORWARDED) Reflect.set(stream, name, handle[name].bind(handle));
   socket._handle = stream;
   handle.setFlowing(reading);

@@ -117,8 +117,12 @@ export class StreamHandle {
 
   /** No, except to HTTP/2, whose fallback would hide the socket's addresses, `ref` and `unref` from the app. */
   get isStreamBase(): boolean {
-    if (!this.socket || !takenByHttp2(this.socket)) return false;
-    becomeNative(this, this.socket);
+    const { socket } = this;
+    if (!socket || !takenByHttp2(socket)) return false;
+    // By the end of the connect, the socket may have another handle.
+    if (socket.connecting)
+      socket.prependOnceListener('connect', () => becomeNative(socket._handle as StreamHandle, socket));
+    else becomeNative(this, socket);
     return true;
   }
 
@@ -155,7 +159,7 @@ export class StreamHandle {
     this.flowing = flowing;
     if (flowing) this.proxy?.resume();
     else this.proxy?.suspend();
-    if (flowing && (this.leftover || this.ended === 'yes')) process.nextTick(() => this.catchUp());
+    if (flowing && (this.leftover || this.ended === 'yes')) setImmediate(() => this.catchUp());
     this.updateRef();
     return 0;
   }
@@ -317,7 +321,9 @@ export class StreamHandle {
 
   received(bytes: Uint8Array): void {
     this.bytesRead += bytes.length;
-    this.leftover = this.reader?.data(this.leftover ? Buffer.concat([this.leftover, bytes]) : bytes);
+    this.leftover = this.reader?.data(bytes);
+    // No more is taken from the proxy, and so no more credit returned, until the reader has had all of this.
+    if (this.leftover) this.proxy?.suspend();
   }
 
   peerEnded(): void {
@@ -360,8 +366,11 @@ export class StreamHandle {
 
   private catchUp(): void {
     if (this.closed || !this.flowing) return;
-    if (this.leftover) this.leftover = this.reader?.data(this.leftover);
-    if (this.leftover || this.ended !== 'yes') return;
+    if (this.leftover) {
+      this.leftover = this.reader?.data(this.leftover);
+      if (!this.leftover) this.proxy?.resume();
+    }
+    if (this.ended !== 'yes') return;
     this.ended = 'told';
     this.reader?.end();
   }

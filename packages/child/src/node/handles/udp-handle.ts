@@ -40,6 +40,8 @@ export class UdpHandle {
   private bound: Found | undefined;
   private referenced = true;
   private closed = false;
+  /** The proxy counts these among its unsettled items, and Node's send queue does not. */
+  private commands = 0;
   private readonly groups = new Set<string>();
   private readonly early: (() => void)[] = [];
   /** Buffer sizes that the host has yet to confirm. */
@@ -116,7 +118,7 @@ export class UdpHandle {
   }
 
   getSendQueueCount(): number {
-    return this.proxy?.pending ?? 0;
+    return Math.max(0, (this.proxy?.pending ?? 0) - this.commands);
   }
 
   getsockname(out: object): number {
@@ -323,7 +325,9 @@ export class UdpHandle {
   }
 
   private command(syscall: string, command: UdpCommand, settled?: (error: SocketError | undefined) => void): number {
+    if (this.proxy) this.commands++;
     this.proxy?.command(command, (error) => {
+      this.commands--;
       settled?.(error);
       // A socket that has failed as a whole says so once.
       if (error && !this.closed && this.proxy?.state === 'open') this.socket.emit('error', nodeError(error, syscall));

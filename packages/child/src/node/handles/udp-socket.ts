@@ -47,6 +47,8 @@ export function udpSocketClass(link: ChildLink, lookup: Resolve, beforeBind?: ()
       ownMethod(NodeSocket.prototype, 'connect').call(this, port, marked, done);
     }
   }
+  // The bundler renames the class.
+  define(Socket, 'name', 'Socket');
   for (const name of ['bindSync', 'connectSync'].filter((one) => one in NodeSocket.prototype)) {
     define(Socket.prototype, name, () => {
       throw unsupported(`${name}()`, `use ${name.slice(0, -'Sync'.length)}()`);

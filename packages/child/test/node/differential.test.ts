@@ -1,0 +1,50 @@
+// Real Node is the oracle: the same scenarios run on it and in the sandbox, and must record the same.
+import { join } from 'node:path';
+import { buildSync } from 'esbuild';
+import { certificates } from '../../../testing/certificates.js';
+import { manifestWith } from '../../../testing/manifests.js';
+import { makeApp, run, runCli } from '../../../testing/processes.js';
+import { SANDBOXES } from './sandboxes.js';
+import { SCENARIOS } from './scenarios/index.js';
+
+const manifest = manifestWith({ connect: ['localhost:*'], listen: ['*:*'] }, { send: ['localhost:*'], bind: ['*:*'] });
+
+/** As CommonJS the scenarios reach Node's modules by `require`, and as an ES module by named imports. */
+function scenarioApp(format) {
+  const entryPoints = [join(__dirname, 'scenarios', 'main.ts')];
+  const [{ text }] = buildSync({ entryPoints, format, bundle: true, platform: 'node', write: false }).outputFiles;
+  const main = format === 'esm' ? 'main.mjs' : 'main.cjs';
+  const app = makeApp(text, { main, manifest, files: { 'certificates.json': JSON.stringify(certificates()) } });
+  return { app, main: join(app, main), args: [join(app, 'certificates.json'), process.env.SCENARIOS ?? ''] };
+}
+
+const results = ({ stdout }) =>
+  Object.fromEntries(
+    stdout
+      .split('\n')
+      .filter(Boolean)
+      .map((line) => JSON.parse(line)),
+  );
+
+describe.each([
+  [...SANDBOXES[0], 'cjs'],
+  [...SANDBOXES[0], 'esm'],
+  [...SANDBOXES[1], 'esm'],
+  [...SANDBOXES[2], 'cjs'],
+])('%s (%#)', (_, { node, flags }, format) => {
+  let [plain, brokered] = [{}, {}];
+
+  test(`the app runs as ${format}, and exits by itself`, async () => {
+    const { app, main, args } = scenarioApp(format);
+    const runs = [await run(node, [main, ...args]), await runCli(['run', app, '--no-prompt', ...flags, '--', ...args])];
+    [plain, brokered] = runs.map(results);
+    for (const { code, stderr } of runs)
+      expect({ code, stderr }).toEqual({ code: 0, stderr: expect.not.stringContaining('Warning') });
+  }, 300_000);
+
+  test.each(Object.keys(SCENARIOS).filter((name) => name.match(process.env.SCENARIOS ?? '')))('%s', (name) => {
+    expect(plain[name]).toEqual({ record: expect.any(Object) });
+    expect(Object.keys(plain[name].record)).not.toEqual([]);
+    expect(brokered[name]).toEqual(plain[name]);
+  });
+});
