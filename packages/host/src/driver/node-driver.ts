@@ -1,7 +1,7 @@
 /** The real network. */
 import { once } from 'node:events';
 import { createServer, isIP, Socket, type SocketConstructorOpts } from 'node:net';
-import { networkInterfaces } from 'node:os';
+import { constants, networkInterfaces } from 'node:os';
 import type { WireError } from '../../../protocol/src/index.js';
 import { toFailure, toWireError } from '../errors.js';
 import type { Connection, DialRequest, Driver, Listener, ListenRequest } from './driver.js';
@@ -91,11 +91,10 @@ function interfaces(): string[] {
       ),
     );
   } catch (error) {
+    // Node gives this error a number but no name, and not with the usual sign.
+    const exhausted = [constants.errno.EMFILE, constants.errno.ENFILE].includes(Math.abs(Object(error).info?.errno));
     // Without the list, a deny rule could not be checked against a socket on all interfaces.
-    throw toFailure(
-      { code: Object(error).info?.code === 'EMFILE' ? 'EMFILE' : 'ERR_NETWORK' },
-      { syscall: 'getifaddrs' },
-    );
+    throw toFailure({ code: exhausted ? 'EMFILE' : 'ERR_NETWORK' }, { syscall: 'getifaddrs' });
   }
 }
 

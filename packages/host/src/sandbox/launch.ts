@@ -1,8 +1,8 @@
 /** Starts an app's process in the best sandbox that the machine has. It never falls back on none. */
 import { type ChildProcess, type StdioOptions, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
-import { constants, tmpdir } from 'node:os';
+import { existsSync, realpathSync, writeFileSync } from 'node:fs';
+import { constants } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import { Duplex, type Readable, type Writable } from 'node:stream';
 import { type Transport, toTransport } from '../../../transport/src/index.js';
@@ -13,6 +13,7 @@ import { loadedLibraries, SCRATCH, type Share } from './mounts.js';
 import { inNamespaces, namespacesObstacle, READY, TOOL_PATH } from './namespaces.js';
 import { permissionFlags, permissionModelObstacle } from './permission-model.js';
 import { pipePair } from './pipe-pair.js';
+import { checkDescriptors, makeWorkFolder, removeWorkFolder } from './resources.js';
 import { killWithHost } from './watchdog.js';
 
 export type SandboxKind = 'namespaces' | 'permission-model' | 'none';
@@ -120,7 +121,8 @@ function handle(
       try {
         process.kill(-pid, signal);
       } catch (error) {
-        if (Object(error).code !== 'ESRCH') throw error;
+        // macOS says EPERM for a group whose processes have exited, but have not been waited for.
+        if (!['ESRCH', 'EPERM'].includes(Object(error).code)) throw error;
       }
     }
   };
@@ -189,6 +191,7 @@ async function start(plan: Plan, kind: SandboxKind, work: string): Promise<Start
       : [input, output, errors, link];
 
   try {
+    checkDescriptors();
     // A session of its own keeps the app off the host's terminal, and gives `kill` a group to signal.
     const child = spawn(command[0], command.slice(1), {
       cwd: app.folder,
@@ -255,8 +258,8 @@ export async function startProcess(
 
   const causes: string[] = [];
   for (const kind of CHOICES[sandbox]) {
-    const work = realpathSync(mkdtempSync(join(tmpdir(), 'portwarden-')));
-    const remove = (): void => rmSync(work, { recursive: true, force: true });
+    const work = makeWorkFolder();
+    const remove = (): void => removeWorkFolder(work);
     try {
       const started = await start(plan, kind, work);
       // A bind mount keeps the file of roots alive. Without one, the folder has to stay while the app may read it.
@@ -265,6 +268,7 @@ export async function startProcess(
       return started;
     } catch (error) {
       remove();
+      if (Object(error).syscall) throw new ConfigError(`cannot prepare the sandbox: ${Object(error).message}`);
       if (!(error instanceof Unavailable)) throw error;
       causes.push(`${kind}: ${error.message}`);
     }

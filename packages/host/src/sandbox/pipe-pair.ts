@@ -24,7 +24,12 @@ export async function pipePair(work: string): Promise<PipePair | undefined> {
   try {
     await once(server.listen(path), 'listening');
     transport = new PipeTransport((onread) => connect({ path, onread }));
-    const [[childEnd]] = await Promise.all([once(server, 'connection'), once(transport.socket, 'connect')]);
+    const { socket } = transport;
+    const joined = Promise.all([once(server, 'connection'), once(socket, 'connect')]);
+    // With no descriptor to accept it on, the server drops the connection and emits nothing. Only reading shows that.
+    const dropped = new Promise<never>((_, fail) => socket.resume().once('close', fail));
+    const [[childEnd]] = await Promise.race([joined, dropped]);
+    socket.pause();
     return { transport, childEnd };
   } catch {
     transport?.close();

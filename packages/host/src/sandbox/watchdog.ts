@@ -12,6 +12,6 @@ export function killWithHost(app: ChildProcess): void {
     env: {},
   });
   watchdog.once('error', () => app.kill('SIGKILL'));
-  // Ending the pipe now also takes along whatever the app has left running.
-  app.once('exit', () => watchdog.stdin.destroy());
+  // Ending the pipe now also takes along whatever the app has left running. A failed spawn may have no pipe.
+  app.once('exit', () => watchdog.stdin?.destroy());
 }
