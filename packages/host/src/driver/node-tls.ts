@@ -11,6 +11,8 @@ import { checkMaterial } from './tls-material.js';
 
 /** The protocol's bound on a certificate, less room for the rest of the message. */
 const MAX_CERTIFICATE_LENGTH = 200_000;
+/** The actors keep the deadline. Node's own, of two minutes, cannot be turned off and would cut a longer one short. */
+const NEVER_MS = 2 ** 31 - 1;
 
 function sessionOf(socket: TLSSocket): TlsSession {
   const certificate = socket.getPeerX509Certificate()?.toString();
@@ -75,6 +77,7 @@ export class NodeTls {
       tls.createServer({
         ...checkMaterial(options),
         ALPNProtocols: alpn?.length ? alpn : undefined,
+        handshakeTimeout: NEVER_MS,
         requestCert,
         rejectUnauthorized: requestCert && rejectUnauthorized,
       }),

@@ -8,6 +8,8 @@ import { unmap } from './node-connection.js';
 
 /** Kernel memory is the host's too. Linux caps it lower still unless an administrator has raised that. */
 const MAX_KERNEL_BUFFER = 4 * 1024 * 1024;
+/** Another process can take a port in the moment between two binds. */
+const PORT_TRIES = 8;
 
 type Peer = { address: string; port: number };
 
@@ -57,12 +59,12 @@ class NodeUdpSocket implements UdpSocket {
           socket.connect(peer.port, this.spell(peer.address), (error?: unknown) => (error ? reject(error) : resolve()));
         });
       }
+      // With a peer, the route decides which address a socket on the wildcard has. It throws if closed meanwhile.
+      this.local = { ...this.local, localAddress: socket.address().address };
     } catch (error) {
       throw toFailure(error, { syscall: 'connect', ...peer });
     }
     this.peer = peer;
-    // With a peer, the route decides which address a socket on the wildcard has.
-    this.local = { ...this.local, localAddress: socket.address().address };
   }
 
   tune(options: UdpOptions): void {
@@ -102,10 +104,7 @@ class NodeUdpSocket implements UdpSocket {
   }
 }
 
-export async function bindUdp(
-  { address, port, reuseAddress, ipv6Only }: BindRequest,
-  sink: UdpSink,
-): Promise<UdpSocket> {
+async function open({ address, port, reuseAddress, ipv6Only }: BindRequest): Promise<Socket> {
   const family = address.includes(':') ? 6 : 4;
   const socket = createSocket({
     type: `udp${family}`,
@@ -122,6 +121,26 @@ export async function bindUdp(
     socket.close();
     throw toFailure(error, { syscall: 'bind', address, port });
   }
+  return socket;
+}
+
+/**
+ * On `disconnect`, Linux takes back a port that it chose, and the next send gets another, which nobody has checked.
+ * It leaves a port that was asked for by number. So its choice is bound again that way.
+ */
+async function openOnAnyPort(request: BindRequest, triesLeft = PORT_TRIES): Promise<Socket> {
+  const scout = await open(request);
+  const { port } = scout.address();
+  scout.close();
+  return open({ ...request, port }).catch((error: unknown) => {
+    const taken = error instanceof Failure && error.wire.code === 'EADDRINUSE';
+    if (!taken || triesLeft === 1) throw error;
+    return openOnAnyPort(request, triesLeft - 1);
+  });
+}
+
+export async function bindUdp(request: BindRequest, sink: UdpSink): Promise<UdpSocket> {
+  const socket = await (request.port === 0 ? openOnAnyPort(request) : open(request));
   socket.on('message', (payload, from) => sink.datagram(payload, unmap(from.address), from.port));
   socket.on('error', (error) => sink.fault(toWireError(error, { syscall: 'recvmsg' })));
   return new NodeUdpSocket(socket);
