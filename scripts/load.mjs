@@ -7,14 +7,13 @@ import { compileFunction } from 'node:vm';
 import { build } from 'esbuild';
 import { ROOT } from './project.mjs';
 
-/** The exports of `entry`, a path under packages/. `edits` maps such paths to functions that change their source. */
-export async function load(entry, edits = {}) {
-  const file = join(ROOT, 'packages', entry);
+/** `entry`, a path under packages/, as one script. `edits` maps such paths to functions that change their source. */
+export async function bundle(entry, edits = {}) {
   const edited = new Map(Object.entries(edits).map(([path, edit]) => [join(ROOT, 'packages', path), edit]));
   const onLoad = ({ path }) =>
     edited.has(path) ? { contents: edited.get(path)(readFileSync(path, 'utf8')), loader: 'ts' } : undefined;
   const { outputFiles } = await build({
-    entryPoints: [file],
+    entryPoints: [join(ROOT, 'packages', entry)],
     bundle: true,
     write: false,
     platform: 'node',
@@ -22,8 +21,14 @@ export async function load(entry, edits = {}) {
     logLevel: 'silent',
     plugins: [{ name: 'edits', setup: (builder) => builder.onLoad({ filter: /\.ts$/ }, onLoad) }],
   });
+  return outputFiles[0].text;
+}
+
+/** The exports of what `bundle` makes. */
+export async function load(entry, edits = {}) {
+  const file = join(ROOT, 'packages', entry);
   const module = { exports: {} };
-  const run = compileFunction(outputFiles[0].text, ['module', 'require', '__dirname'], { filename: entry });
+  const run = compileFunction(await bundle(entry, edits), ['module', 'require', '__dirname'], { filename: entry });
   run(module, createRequire(file), dirname(file));
   return module.exports;
 }
