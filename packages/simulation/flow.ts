@@ -19,7 +19,7 @@ export class Flow {
   constructor(
     private readonly world,
     readonly port,
-    readonly peerRoom,
+    public peerRoom,
   ) {
     world.flows.set(port, this);
     if (world.broken) this.excuses.add('ERR_LINK_CLOSED');

@@ -37,6 +37,7 @@ async function clear(world) {
     const all = [...world.flows.values(), ...world.listeners, ...world.datagramSockets.values()];
     for (const { proxy } of all) if (proxy?.suspended) proxy.resume();
     for (const flow of world.flows.values()) {
+      flow.peerRoom = Number.POSITIVE_INFINITY;
       if (flow.connection?.room < Number.POSITIVE_INFINITY) flow.peerReads(Number.POSITIVE_INFINITY);
     }
     await world.time.run();
