@@ -29,7 +29,7 @@ test('a name that no rule could allow is denied, and never reaches the resolver'
   const { dns, net, resolver } = await setUp({ manifest: manifestWith({ connect: ['four.test:*'] }) });
   const denied = { code: 'ERR_ACCESS_DENIED', message: expect.stringContaining('both.test') };
   await expect(dns.promises.lookup('both.test')).rejects.toMatchObject({ ...denied, hostname: 'both.test' });
-  expect(await failure(net.connect(8000, 'both.test'))).toMatchObject(denied);
+  expect(await failure(net.connect((await tcpServer()).port, 'both.test'))).toMatchObject(denied);
   expect(resolver.asked).toEqual([]);
 });
 

@@ -175,8 +175,10 @@ export const datagrams = {
       calls.filter(([name]) => !name.startsWith('getSendQueue')),
     );
     await Promise.all([sent(t, socket, 'still works', socket.address().port, host), next(socket, 'message')]);
+    const { port } = socket.address();
     socket.close();
-    callAll('closed', [['address'], ['close'], ['bind'], ['send', 'x', 5000], ['addMembership', '239.1.2.3'], ['ref']]);
+    t.attempt('closed: send', () => socket.send('x', port));
+    callAll('closed', [['address'], ['close'], ['bind'], ['addMembership', '239.1.2.3'], ['ref']]);
     await turn();
   },
 

@@ -142,7 +142,8 @@ export const connecting = {
   },
 
   async 'bad arguments throw'(t) {
-    const to = { host, port: 5000 };
+    const port = await greeter(t);
+    const to = { host, port };
     const bad = [
       [],
       [{}],
@@ -154,15 +155,15 @@ export const connecting = {
       [{ path: 7 }],
       [{ ...to, localAddress: 'x' }],
       [{ ...to, localPort: 'x' }],
-      [{ port: 5000, lookup: 7 }],
+      [{ port, lookup: 7 }],
       [{ ...to, autoSelectFamily: 1 }],
       [{ ...to, objectMode: true }],
       [{ ...to, keepAliveInitialDelay: 'x' }],
       [{ ...to, timeout: -1 }],
       [{ ...to, autoSelectFamilyAttemptTimeout: 0 }],
-      [{ port: 5000, host: 7 }],
-      [{ port: 5000, family: 5 }],
-      [{ port: 5000, hints: 12345 }],
+      [{ port, host: 7 }],
+      [{ port, family: 5 }],
+      [{ port, hints: 12345 }],
     ];
     for (const args of bad)
       t.attempt(JSON.stringify(args), () =>
