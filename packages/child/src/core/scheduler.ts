@@ -1,4 +1,4 @@
-/** The three kinds of "later" that a link needs, from whatever the runtime has. */
+/** The kinds of "later" that a link needs, from whatever the runtime has. */
 export interface Scheduler {
   /** Once the code now running has had its chance to add to the batch. */
   endOfTurn(run: () => void): void;
@@ -6,6 +6,18 @@ export interface Scheduler {
   afterPromises(run: () => void): void;
   /** In a task of its own, so that a retry loop cannot starve timers and I/O. */
   task(run: () => void): void;
+  /** A deadline. It does not keep the process alive. */
+  after(ms: number, run: () => void): Deadline;
+}
+
+export interface Deadline {
+  cancel(): void;
+}
+
+function after(ms: number, run: () => void): Deadline {
+  const timer = setTimeout(run, ms);
+  Object(timer).unref?.();
+  return { cancel: () => clearTimeout(timer) };
 }
 
 interface NodeGlobals {
@@ -22,7 +34,7 @@ function browserScheduler(): Scheduler {
     waiting.push(run);
     port2.postMessage(0);
   };
-  return { endOfTurn: (run) => queueMicrotask(run), afterPromises: task, task };
+  return { endOfTurn: (run) => queueMicrotask(run), afterPromises: task, task, after };
 }
 
 export function systemScheduler(): Scheduler {
@@ -36,5 +48,6 @@ export function systemScheduler(): Scheduler {
     // A tick queued from a promise callback runs once the promise queue is empty.
     afterPromises: (run) => void settled.then(() => nextTick(run)),
     task: (run) => setImmediate(run),
+    after,
   };
 }

@@ -22,6 +22,7 @@ import {
 } from '../../../protocol/src/index.js';
 import { checked } from './actor.js';
 import type { ChildLink } from './link.js';
+import type { Deadline } from './scheduler.js';
 import { SendingActor } from './sending-actor.js';
 
 export type StreamState = 'connecting' | 'open' | 'halfclosed' | 'closing' | 'closed';
@@ -46,6 +47,12 @@ const SMALL_WRITE_BYTES = 4096;
 /** Waiting chunks smaller than this are joined, so that a peer's one-byte packets cannot cost an object each. */
 const JOIN_BYTES = 1024;
 
+/**
+ * How long a closed stream waits for a peer that takes none of its output. The kernel shows progress in steps of up
+ * to a megabyte or two, so a much shorter wait would cut off peers that are only slow.
+ */
+const CLOSE_PATIENCE_MS = 120_000;
+
 const UNADOPTED: StreamEvents = { data() {}, close() {} };
 
 type Barrier = { readonly at: number; readonly message: FromChild<'end' | 'close' | 'starttls'> };
@@ -66,6 +73,7 @@ export class StreamProxy extends SendingActor<Uint8Array<ArrayBuffer>> {
   private barriers: Fifo<Barrier> | undefined;
   private whenSentCallback: (() => void) | undefined;
   private lateOptions: TcpOptions | undefined;
+  private closeDeadline: Deadline | undefined;
   private peerEnd: 'none' | 'due' | 'fired' = 'none';
   private tlsStage: 'none' | 'starting' | 'done' = 'none';
 
@@ -149,6 +157,7 @@ export class StreamProxy extends SendingActor<Uint8Array<ArrayBuffer>> {
     this.outputEnded = true;
     this.abandon();
     this.addBarrier({ type: 'close' });
+    this.renewCloseDeadline();
   }
 
   /** After `close`: gives up the output that has not left this process. What the host holds is still delivered. */
@@ -221,6 +230,12 @@ export class StreamProxy extends SendingActor<Uint8Array<ArrayBuffer>> {
     }
   }
 
+  override onCredit(taken: number, window: number): void {
+    const progress = taken > this.sending.taken;
+    super.onCredit(taken, window);
+    if (progress && this.closeDeadline) this.renewCloseDeadline();
+  }
+
   override sendQueued(): void {
     while (this.wire.child !== 'opening') {
       const barrier = this.barriers?.at(0);
@@ -277,6 +292,7 @@ export class StreamProxy extends SendingActor<Uint8Array<ArrayBuffer>> {
     // An app that closed gracefully still needs to hear that its output was not delivered.
     if (this.bufferedAmount > 0 && !this.aborted) this.failure ??= error;
     this.dropOutput();
+    this.closeDeadline?.cancel();
     super.retire(error);
   }
 
@@ -309,11 +325,21 @@ export class StreamProxy extends SendingActor<Uint8Array<ArrayBuffer>> {
     if (this.bufferedAmount === 0) this.closeNow();
   }
 
-  private fail(error: WireError): void {
+  /** Kept here and not in the host, because `close` waits behind the output and so may never reach the host. */
+  private renewCloseDeadline(): void {
+    this.closeDeadline?.cancel();
+    if (this.bufferedAmount === 0 || this.wire.host === 'retired') return;
+    // With a reset, since a FIN would pass the stream for a whole one.
+    this.closeDeadline = this.link.scheduler.after(CLOSE_PATIENCE_MS, () =>
+      this.fail(wireError('ETIMEDOUT', 'the peer stopped reading before the close was through'), true),
+    );
+  }
+
+  private fail(error: WireError, reset = false): void {
     this.failure ??= error;
     this.dropItems();
     this.dropOutput();
-    this.sendAbort();
+    this.sendAbort(reset);
   }
 
   private dropOutput(): void {
