@@ -172,6 +172,8 @@ export class NodeConnection implements Connection, WriterEvents {
     socket.pause();
     socket.on('data', (bytes) => current() && this.sink?.data(bytes));
     socket.on('end', () => {
+      // libuv reports a reset that comes right behind data as the end, which would pass a cut stream for a whole one.
+      if (this.writer?.wasReset()) return this.error({ code: 'ECONNRESET', syscall: 'read' });
       this.peerEnded = true;
       if (current()) this.sink?.end();
     });

@@ -10,6 +10,7 @@ import { ByteQueue } from '../../../protocol/src/index.js';
 
 /** One queued write at a time, of at most this much, so that progress is reported in steps. */
 const STEP_BYTES = 256 * 1024;
+const NOTHING = new Uint8Array(0);
 
 export interface WriterEvents {
   /** The kernel took queued bytes. Bytes that it takes during `write` are that method's result instead. */
@@ -71,6 +72,16 @@ export class SocketWriter {
   flushed(then: () => void): void {
     if (this.queued > 0) this.whenEmpty = then;
     else if (!this.failed) then();
+  }
+
+  /** An empty write sends nothing, but fails with the error that the socket has pending. */
+  wasReset(): boolean {
+    try {
+      if (this.fd >= 0 && !this.socket.destroyed) writeSync(this.fd, NOTHING);
+      return false;
+    } catch (error) {
+      return Object(error).code === 'ECONNRESET';
+    }
   }
 
   /** For a process that is exiting: blocks until the kernel has the queue, for at most `limitMs`. */
