@@ -64,6 +64,10 @@ export const permissionChecks = [
   nothing('14.1', 'an app of the type web', { ...OPEN_MANIFEST, type: 'web' }),
   nothing('14.1', 'an app with no type', { ...OPEN_MANIFEST, type: undefined }),
   nothing('14.1', 'an app without tcp-socket', manifestWith(undefined, { send: [ANY_PORT], bind: [ANY_PORT] })),
+  check('14.1', 'an app of an unknown type gets no sockets', async (trial) => {
+    const link = await attempt(trial, { ...OPEN_MANIFEST, type: 'trusted' });
+    await link?.listen().isRefused(DENIED);
+  }),
   nothing('14.2', 'a permission with one empty list', manifestWith({ connect: [] })),
 
   check('14.2', 'a permission with no lists grants both operations', async (trial) => {
@@ -73,6 +77,10 @@ export const permissionChecks = [
   }),
 
   unreadable('a bad rule', { connect: [ANY_PORT, `${LOOPBACK}:port`] }),
+  unreadable('a port past 65535', { connect: [ANY_PORT, `${LOOPBACK}:65536`] }),
+  unreadable('ports that run backwards', { connect: [ANY_PORT, `${LOOPBACK}:3000-2000`] }),
+  unreadable('a name to listen on', { listen: [ANY_PORT, 'host.invalid:*'] }),
+  unreadable('a list that is not an array', { connect: ANY_PORT }),
   unreadable('a misspelt list', { conect: [ANY_PORT] }),
 
   check('14.4', 'connect is held to the ports of its rules', async (trial) => {

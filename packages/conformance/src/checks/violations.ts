@@ -43,6 +43,7 @@ export const violationChecks = [
   badMessage('a body that is not a map', 1, ['configure']),
   badMessage('a map without a type', 1, { noDelay: true }),
   badMessage('an unknown message type', 1, { type: 'no-such-message' }),
+  badMessage("a message of the host's", 1, { type: 'closed' }),
   badMessage('a missing field', 3, { type: 'connect', port: 0 }),
   badMessage('a field of the wrong type', 3, { ...CONNECT, port: '0' }),
   badMessage('a field out of range', 3, { ...CONNECT, port: 65536 }),
@@ -73,6 +74,10 @@ export const violationChecks = [
   violation('9.2', 'data after end', ['state'], ({ stream }) => {
     stream.send({ type: 'end' });
     stream.push(hex('00'));
+  }),
+  violation('9.2', 'an empty data frame after end', ['state'], ({ link, stream }) => {
+    stream.send({ type: 'end' });
+    link.raw(frame(FrameKind.data, stream.id));
   }),
   violation('9.2', 'suspend on a stream', ['state'], ({ stream }) => stream.send({ type: 'suspend' })),
   violation('9.2', 'data on a listener', ['state', 'credit'], async ({ link }) =>

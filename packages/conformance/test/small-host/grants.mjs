@@ -5,9 +5,11 @@ import { fault, flags } from './wire.mjs';
 
 const OPERATIONS = ['connect', 'listen'];
 
-function readRule(text) {
+function readRule(text, operation) {
   const [, host, low, high = low] = /^(.+):(?:\*|(\d+)(?:-(\d+))?)$/.exec(text);
   const [base, bits = 32] = ({ '*': '0.0.0.0/0', localhost: '127.0.0.0/8' }[host] ?? host).split('/');
+  if (Number(high) > 65535 || Number(low) > Number(high) || (operation === 'listen' && /^[\w.]*[a-z]$/.test(base)))
+    throw new Error(`the manifest has the bad rule ${text}`);
   const range = new BlockList();
   if (isIPv4(base)) range.addSubnet(base, Number(bits));
   return (address, port) => range.check(address) && port >= Number(low ?? 0) && port <= Number(high ?? 65535);
@@ -19,7 +21,9 @@ function readRules({ type, permissions }) {
   const unknown = Object.keys(asked).find((key) => ![...OPERATIONS, 'description', 'access'].includes(key));
   if (unknown && !fault('overlooks-misspelt-lists')) throw new Error(`the manifest has the unknown key ${unknown}`);
   const unlisted = OPERATIONS.some((operation) => asked[operation]) ? [] : ['*:*'];
-  return Object.fromEntries(OPERATIONS.map((operation) => [operation, (asked[operation] ?? unlisted).map(readRule)]));
+  return Object.fromEntries(
+    OPERATIONS.map((operation) => [operation, (asked[operation] ?? unlisted).map((text) => readRule(text, operation))]),
+  );
 }
 
 const rules = readRules(JSON.parse(readFileSync(flags.manifest, 'utf8')));
