@@ -91,6 +91,7 @@ export class SocketError extends Error {
   declare readonly address?: string;
   declare readonly port?: number;
 
+  /** @internal */
   constructor({ code, message, ...place }: WireError) {
     super(message);
     const [name, type] = ERRORS[isErrorCode(code) ? code : 'ERR_NETWORK'];
