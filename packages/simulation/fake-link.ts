@@ -2,6 +2,9 @@
 // does not; so the real transports are part of what runs.
 import { EventEmitter } from 'node:events';
 
+/** So many waiting batches, none longer than this, arrive as one. */
+const [PILE, SMALL_BYTES] = [16, 16_384];
+
 /** One direction. The reader's buffer is overwritten after each delivery, to catch whoever keeps a view of it. */
 class Lane {
   chunks = [];
@@ -58,7 +61,16 @@ class Lane {
     });
   }
 
+  /** A real reader takes what has piled up in one go. Without that, credit would crumble into ever smaller pieces. */
+  join() {
+    const run = this.chunks.slice(0, PILE);
+    if (run.length < PILE || run.some(({ bytes }) => bytes.length > SMALL_BYTES)) return;
+    const done = () => run.map((chunk) => chunk.done?.());
+    this.chunks.splice(0, PILE, { bytes: Buffer.concat(run.map(({ bytes }) => bytes)), done });
+  }
+
   deliver() {
+    this.join();
     const [chunk] = this.chunks;
     const { random } = this;
     const cut = this.shape.splits && random(2) === 0 ? 1 + random(random(2) ? 16 : chunk.bytes.length) : Infinity;

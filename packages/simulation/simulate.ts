@@ -9,6 +9,8 @@ import { MIB } from '../testing/bytes.js';
 import { OPERATIONS, sequences } from './operations.js';
 import { World } from './world.js';
 
+const SHRINK_MS = 30_000;
+
 function checkRights(world) {
   for (const socket of world.network.sockets) {
     // A connection that the app has closed may go on delivering its tail.
@@ -109,12 +111,16 @@ export async function play({ setting, steps, breaks }, totals = {}) {
 
 /** Returns `totals`, and any `fault` with its sequence. Shrinking that takes a while, so `onFault` hears first. */
 export async function simulate({ runs, seed, shrink = true, onFault = undefined }) {
-  let failed = false;
+  let shrinkUntil = Number.POSITIVE_INFINITY;
   const totals = {};
   const property = fc.asyncProperty(sequences, async (sequence) => {
+    // Passing every further candidate ends the shrinking, with the smallest sequence so far.
+    if (Date.now() > shrinkUntil) return;
     await play(sequence, totals).catch((error) => {
-      if (!failed) onFault?.(error);
-      failed = true;
+      if (!Number.isFinite(shrinkUntil)) {
+        onFault?.(error);
+        shrinkUntil = Date.now() + SHRINK_MS;
+      }
       throw error;
     });
     await new Promise(setImmediate);
