@@ -137,3 +137,15 @@ test('with no prompt, what no rule decides is denied', async () => {
     await TCPSocket.hasPermission(),
   ]).toEqual(Array(3).fill('denied'));
 });
+
+test('a revocation during the lookup takes a "once" away too', async () => {
+  const lookup = deferred();
+  const answers = ['once', 'deny'];
+  const names = { 'asked.test': () => lookup.promise };
+  const { TCPSocket, app, resolver, driver } = await prompted(() => answers.shift(), { names });
+  const result = fate(new TCPSocket('asked.test', 8000));
+  await until(() => resolver.asked.length === 1);
+  app.revoke('connect', '203.0.113.1:*');
+  lookup.resolve(['203.0.113.1']);
+  expect([await result, driver.dials]).toEqual(['ERR_ACCESS_DENIED', []]);
+});

@@ -1,10 +1,10 @@
 import { Failure } from '../errors.js';
-import type { Grant, Target } from '../permissions/grants.js';
+import type { LentGrant, Target } from '../permissions/grants.js';
 
 /** One operation on its way through the gate and the dial. */
 export class Attempt {
   /** What the user allowed for this attempt alone. */
-  readonly once: Grant[] = [];
+  readonly once: LentGrant[] = [];
   /** What it was last cleared to try. */
   confirmed: readonly Target[] = [];
   cancelled = false;

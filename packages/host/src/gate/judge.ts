@@ -142,7 +142,7 @@ export class Judge {
     if (typeof outcome !== 'string') return outcome.refused;
     const grant: Grant = { operation, rule: parseRule(text, operation, 'prompt'), source: 'user' };
     if (outcome === 'session') this.grants.grant(grant);
-    else attempt.once.push(grant);
+    else attempt.once.push(this.grants.lend(grant));
     if (outcome === 'once' && purpose === 'request' && this.kept.size < MAX_KEPT_ANSWERS) this.kept.add(key);
     return undefined;
   }

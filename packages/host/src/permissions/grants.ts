@@ -48,6 +48,8 @@ export function touches(rule: Rule, { operation, name, address, port, reaches }:
   return [address, address.embedded, ...(reaches ?? [])].some((one) => one && coversAddress(rule, one, local));
 }
 
+export type LentGrant = Numbered<Grant>;
+
 export class Grants {
   /** Goes up with every change, so that callers know when a verdict is stale. */
   version = 0;
@@ -84,16 +86,21 @@ export class Grants {
     this.version++;
   }
 
-  /** `extra` are grants for this one question: the user's "once". */
-  judge(target: Target, extra: readonly Grant[] = []): Verdict {
+  /** A grant that is not kept here: the user's "once". A later revocation takes it away like any other. */
+  lend(grant: Grant): LentGrant {
+    return { ...grant, serial: this.version + 1 };
+  }
+
+  /** `extra` are grants for this one question. */
+  judge(target: Target, extra: readonly LentGrant[] = []): Verdict {
     if (this.type === 'web') return { outcome: 'denied', rule: 'web' };
     const denial = this.denials.find((rule) => touches(rule, target));
     if (denial) return { outcome: 'denied', rule: denial };
 
     const { operation, port } = target;
     const revoked = this.lastRevoked(target);
-    const relevant = [...this.grants.filter(({ serial }) => serial > revoked), ...extra].filter(
-      (grant) => grant.operation === operation && coversPort(grant.rule, port),
+    const relevant = [...this.grants, ...extra].filter(
+      (grant) => grant.serial > revoked && grant.operation === operation && coversPort(grant.rule, port),
     );
     const usable = relevant.filter((grant) => !this.barredByLowPort(grant, port));
     const found = find(usable, target);
