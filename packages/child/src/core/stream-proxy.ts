@@ -202,7 +202,8 @@ export class StreamProxy extends SendingActor<Uint8Array<ArrayBuffer>> {
       this.tlsStage = 'done';
       this.session = message.tls;
       if (!this.abandoned && !this.failure) this.notify(() => this.events.secure?.());
-    } else if (message.type === 'end') {
+    } else if (message.type === 'end' && !this.failure) {
+      // A stream that has failed has dropped input, so it has no end to show.
       this.peerEnd = 'due';
     }
     super.onMessage(message);
