@@ -9,10 +9,10 @@ import { LOOPBACK_MANIFEST } from './manifests.js';
 import { confinedDriver, tableResolver } from './network-double.js';
 import { until } from './wait.js';
 
-/** Takes a broker's options, and `names` for its resolver. */
-export function testBroker({ names, ...options } = {}) {
+/** Takes a broker's options, `names` for its resolver and `bare` for its driver. */
+export function testBroker({ names, bare, ...options } = {}) {
   const resolver = tableResolver(names);
-  const driver = confinedDriver([options.ca ?? []].flat());
+  const driver = confinedDriver([options.ca ?? []].flat(), { bare });
   const broker = new Broker({ resolver, ...options }, { driver });
   onCleanup(() => broker.close({ force: true }));
   return { broker, driver, resolver };

@@ -4,8 +4,8 @@ import { nodeDriver } from '../host/src/driver/node-driver.js';
 const isLoopback = (address) => address.startsWith('127.') || address === '::1';
 
 /** A dial beyond loopback never completes, and a datagram there vanishes. `dials` and `datagrams` list what was tried. */
-export function confinedDriver(roots = []) {
-  const real = nodeDriver(roots);
+export function confinedDriver(roots = [], options = {}) {
+  const real = nodeDriver(roots, options);
   const dials = [];
   const datagrams = [];
   return {

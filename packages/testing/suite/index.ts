@@ -6,9 +6,9 @@ import { secureCases } from './secure.js';
 import { transferCases } from './transfer.js';
 
 /** `channel` makes the two ends of each link; the default is a `worker_threads` port pair. */
-export function socketSuite(name, makeFace, channel) {
+export function socketSuite(name, makeFace, channel, hostOptions) {
   const setUp = async (options) => {
-    const context = await linked({ ...options, channel });
+    const context = await linked({ ...hostOptions, ...options, channel });
     const second = async () => makeFace((await attachChild(context.broker, { channel })).link);
     return { ...context, face: makeFace(context.link), second };
   };

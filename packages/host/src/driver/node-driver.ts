@@ -1,14 +1,16 @@
 /** The real network. */
 import { once } from 'node:events';
-import { createServer, isIP, Socket, type SocketConstructorOpts } from 'node:net';
+import { createServer, isIP } from 'node:net';
 import { constants, networkInterfaces } from 'node:os';
-import type { WireError } from '../../../protocol/src/index.js';
+import type { TcpOptions, WireError } from '../../../protocol/src/index.js';
 import { toFailure, toWireError } from '../errors.js';
 import type { Connection, DialRequest, Driver, Listener, ListenRequest } from './driver.js';
-import { interceptAccept, type SocketFactory } from './internals.js';
+import { HandleCarrier } from './handle-carrier.js';
 import { NodeConnection } from './node-connection.js';
 import { NodeTls } from './node-tls.js';
 import { bindUdp } from './node-udp.js';
+import { SocketCarrier } from './socket-carrier.js';
+import { acceptHandles, findHandles, type Handles } from './tcp-handle.js';
 
 /** The host accepts as fast as it can and keeps its own backlog, so the kernel's only has to absorb bursts. */
 const LEAST_KERNEL_BACKLOG = 4096;
@@ -19,17 +21,31 @@ function literal(address: string): string {
   return address;
 }
 
-function dial(request: DialRequest, done: (result: Connection | WireError) => void): () => void {
+type PlainCarrier = HandleCarrier | SocketCarrier;
+
+/** Undefined if the peer has already gone. */
+function connectionOver(carrier: PlainCarrier, options: TcpOptions): Connection | undefined {
+  const { endpoints } = carrier;
+  if (endpoints) return new NodeConnection(carrier, endpoints, options);
+  carrier.destroy(false);
+  return undefined;
+}
+
+function dial(
+  handles: Handles | undefined,
+  request: DialRequest,
+  done: (result: Connection | WireError) => void,
+): () => void {
   const { address, port, localAddress, localPort } = request;
-  const connection = new NodeConnection(
-    (onread) => new Socket({ allowHalfOpen: true, onread } as SocketConstructorOpts),
-  );
-  const socket = connection.plain;
   let pending = true;
+  let stop: (() => void) | undefined;
+  const cancel = (): void => {
+    if (pending) stop?.();
+    pending = false;
+  };
   const fail = (error: unknown): void => {
     if (!pending) return;
-    pending = false;
-    connection.destroy();
+    cancel();
     const binding = Object(error).syscall === 'bind';
     done(
       toWireError(
@@ -38,31 +54,38 @@ function dial(request: DialRequest, done: (result: Connection | WireError) => vo
       ),
     );
   };
-  socket.on('error', fail);
-  socket.pause();
+  const connected = (carrier: PlainCarrier): void => {
+    if (!pending) return;
+    pending = false;
+    done(
+      connectionOver(carrier, request) ?? toWireError({ code: 'ECONNRESET' }, { syscall: 'connect', address, port }),
+    );
+  };
   try {
-    socket.connect({ host: literal(address), port, localAddress, localPort }, () => {
-      if (!connection.connected(request)) return fail({ code: 'ECONNRESET' });
-      pending = false;
-      done(connection);
-    });
+    literal(address);
+    stop =
+      handles && !localAddress && !localPort
+        ? HandleCarrier.dial(handles, request, connected, fail)
+        : SocketCarrier.dial(request, connected, fail);
   } catch (error) {
     process.nextTick(fail, error);
   }
-  return () => {
-    if (pending) connection.destroy();
-    pending = false;
-  };
+  return cancel;
 }
 
-async function listen(request: ListenRequest, accept: (connection: Connection) => void): Promise<Listener> {
+async function listen(
+  handles: Handles | undefined,
+  request: ListenRequest,
+  accept: (connection: Connection) => void,
+): Promise<Listener> {
   const { address, port, ipv6Only } = request;
-  const take = (make: SocketFactory): void => {
-    const connection = new NodeConnection(make);
-    if (connection.connected(request)) accept(connection);
-    else connection.destroy();
+  const take = (carrier: PlainCarrier): void => {
+    const connection = connectionOver(carrier, request);
+    if (connection) accept(connection);
   };
-  const server = createServer({ allowHalfOpen: true, pauseOnConnect: true }, (socket) => take(() => socket));
+  const server = createServer({ allowHalfOpen: true, pauseOnConnect: true }, (socket) =>
+    take(new SocketCarrier(socket)),
+  );
   const backlog = Math.max(request.backlog, LEAST_KERNEL_BACKLOG);
   try {
     server.listen({
@@ -77,7 +100,7 @@ async function listen(request: ListenRequest, accept: (connection: Connection) =
     throw toFailure(error, { syscall: 'listen', address, port });
   }
   server.on('error', () => {});
-  interceptAccept(server, take);
+  if (handles) acceptHandles(server, (handle) => take(new HandleCarrier(handles, handle)));
   const bound = server.address();
   const localPort = typeof bound === 'object' && bound ? bound.port : port;
   return { local: { localAddress: address, localPort }, close: () => void server.close() };
@@ -98,12 +121,13 @@ function interfaces(): string[] {
   }
 }
 
-/** `extraRoots`: PEM certificates that TLS clients trust on top of Node's own. */
-export function nodeDriver(extraRoots: readonly string[]): Driver {
+/** `extraRoots`: PEM certificates that TLS clients trust on top of Node's own. `bare: false` uses only Node's documented sockets. */
+export function nodeDriver(extraRoots: readonly string[], { bare = true } = {}): Driver {
+  const handles = bare ? findHandles() : undefined;
   const secure = new NodeTls(extraRoots);
   return {
-    dial,
-    listen,
+    dial: (request, done) => dial(handles, request, done),
+    listen: (request, accept) => listen(handles, request, accept),
     bind: bindUdp,
     tlsClient: (options, peer) => secure.client(options, peer),
     tlsServer: (options) => secure.server(options),

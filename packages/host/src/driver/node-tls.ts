@@ -1,11 +1,12 @@
 /** TLS over a connection that is already open, so that dialling, accepting and STARTTLS share one path. */
 import { isIP, type Socket } from 'node:net';
-import tls, { type SecureContext, type TLSSocket } from 'node:tls';
+import type { SecureContext, TLSSocket } from 'node:tls';
 import type { TlsOptions, TlsSession, WireError } from '../../../protocol/src/index.js';
 import { Failure } from '../errors.js';
 import { parseHost } from '../permissions/address.js';
 import type { Securer } from './driver.js';
 import { type Handshake, NodeConnection } from './node-connection.js';
+import { nodeTls } from './on-demand.js';
 import { tlsCause, toTlsError, unusable } from './tls-errors.js';
 import { checkMaterial } from './tls-material.js';
 
@@ -53,7 +54,7 @@ export class NodeTls {
     const host = typeof named === 'string' ? named : named.text;
     const secureContext = usable(() => this.clientContext(options));
     return securer((socket, secured, failed) => {
-      const secure = tls.connect({
+      const secure = nodeTls().connect({
         socket,
         secureContext,
         host,
@@ -74,7 +75,7 @@ export class NodeTls {
     if (requestCert && rejectUnauthorized && options.ca === undefined)
       throw unusable('requestCert needs ca, to verify clients with');
     const server = usable(() =>
-      tls.createServer({
+      nodeTls().createServer({
         ...checkMaterial(options),
         ALPNProtocols: alpn?.length ? alpn : undefined,
         handshakeTimeout: NEVER_MS,
@@ -110,9 +111,9 @@ export class NodeTls {
 
   private clientContext(options: TlsOptions): SecureContext {
     const material = checkMaterial(options);
-    if (material.ca !== undefined) return tls.createSecureContext(material);
-    if (material.cert !== undefined) return this.withRoots(tls.createSecureContext(material));
-    this.shared ??= this.withRoots(tls.createSecureContext());
+    if (material.ca !== undefined) return nodeTls().createSecureContext(material);
+    if (material.cert !== undefined) return this.withRoots(nodeTls().createSecureContext(material));
+    this.shared ??= this.withRoots(nodeTls().createSecureContext());
     return this.shared;
   }
 

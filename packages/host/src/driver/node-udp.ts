@@ -3,8 +3,8 @@ import { createSocket, type Socket } from 'node:dgram';
 import { once } from 'node:events';
 import type { LocalEnd, Membership, UdpOptions, UdpState, WireError } from '../../../protocol/src/index.js';
 import { Failure, type Place, toFailure, toWireError } from '../errors.js';
+import { unmap } from './carrier.js';
 import type { BindRequest, UdpSink, UdpSocket } from './driver.js';
-import { unmap } from './node-connection.js';
 
 /** Kernel memory is the host's too. Linux caps it lower still unless an administrator has raised that. */
 const MAX_KERNEL_BUFFER = 4 * 1024 * 1024;

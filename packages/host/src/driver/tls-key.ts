@@ -5,7 +5,8 @@
  * signing with it work on. OpenSSL bounds neither, and does both on the host's one thread. So they are bounded here,
  * and OpenSSL is given only bytes that have been checked.
  */
-import { createDecipheriv, createHash, createPrivateKey, getCipherInfo, type KeyObject } from 'node:crypto';
+import type { KeyObject } from 'node:crypto';
+import { nodeCrypto } from './on-demand.js';
 import { unusable } from './tls-errors.js';
 
 /** Allows PBKDF2 with 150,000 rounds and OpenSSL's default scrypt: some 50 ms. */
@@ -63,15 +64,19 @@ function workOf(parameters: Buffer, depth: number): number {
 
 /** The encryption that PEM headers describe. It is undone here, so that what it hides can be checked. */
 function decryptLegacy(sealed: Buffer, cipher: string, iv: Buffer, passphrase: string | undefined): Buffer {
-  const length = getCipherInfo(cipher)?.keyLength;
+  const length = nodeCrypto().getCipherInfo(cipher)?.keyLength;
   if (length === undefined) throw unusable('key is encrypted with an unknown cipher');
   if (passphrase === undefined) throw unusable('key is encrypted, and needs a passphrase');
   let secret = Buffer.alloc(0);
   while (secret.length < length) {
-    const block = createHash('md5').update(secret.subarray(-16)).update(passphrase).update(iv.subarray(0, 8));
+    const block = nodeCrypto()
+      .createHash('md5')
+      .update(secret.subarray(-16))
+      .update(passphrase)
+      .update(iv.subarray(0, 8));
     secret = Buffer.concat([secret, block.digest()]);
   }
-  const decipher = createDecipheriv(cipher, secret.subarray(0, length), iv);
+  const decipher = nodeCrypto().createDecipheriv(cipher, secret.subarray(0, length), iv);
   return Buffer.concat([decipher.update(sealed), decipher.final()]);
 }
 
@@ -109,7 +114,7 @@ export function checkKey(text: string, passphrase: string | undefined): string {
     throw unusable(`key takes more than ${MAX_KEY_WORK} rounds to decrypt: pass it decrypted`);
   }
   const pem = `${opening}\n${der.toString('base64').replace(/.{1,64}/g, '$&\n')}-----END ${label}-----\n`;
-  const key = createPrivateKey({ key: pem, passphrase: passphrase ?? '' });
+  const key = nodeCrypto().createPrivateKey({ key: pem, passphrase: passphrase ?? '' });
   checkSigningCost(key);
   return key.export({ type: 'pkcs8', format: 'pem' }).toString();
 }

@@ -1,11 +1,13 @@
 /** Checks the keys, certificates and names that a child supplies, before OpenSSL works on them. */
-import { X509Certificate } from 'node:crypto';
+
 import type { TlsOptions } from '../../../protocol/src/index.js';
+import { nodeCrypto } from './on-demand.js';
 import { unusable } from './tls-errors.js';
 import { checkKey } from './tls-key.js';
 
 /** Node skips a root that it cannot read, and the app would see only a puzzling failure to verify. */
 export function checkCertificates(name: string, text: string): void {
+  const { X509Certificate } = nodeCrypto();
   try {
     new X509Certificate(text);
   } catch {

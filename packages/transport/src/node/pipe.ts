@@ -2,7 +2,7 @@
 import type { OnReadOpts, Socket } from 'node:net';
 import { CLOSE_GRACE_MS } from '../stream.js';
 import type { Transport, TransportSink } from '../transport.js';
-import { SocketWriter } from './socket-writer.js';
+import { handleOf, outletOf, SocketWriter } from './socket-writer.js';
 
 /** More than a local socket holds by default, so that one read empties it. */
 const READ_BYTES = 512 * 1024;
@@ -38,7 +38,10 @@ export class PipeTransport implements Transport {
   start(sink: TransportSink): void {
     this.sink = sink;
     // A failed write means that the other end has gone. Its last frames may be unread, so reading goes on to the end.
-    this.writer = new SocketWriter(this.socket, { written: () => sink.drained(), error: () => this.socket.resume() });
+    this.writer = new SocketWriter(outletOf(this.socket), {
+      written: () => sink.drained(),
+      error: () => this.socket.resume(),
+    });
     this.socket.on('end', () => sink.closed());
     this.socket.on('close', () => sink.closed());
     this.socket.resume();
@@ -61,7 +64,7 @@ export class PipeTransport implements Transport {
 
   /** For a process that is exiting, and so will not run the event loop again. */
   flushSync(): void {
-    this.writer?.flushSync(EXIT_FLUSH_MS);
+    this.writer?.flushSync(handleOf(this.socket).writeQueueSize ?? 0, EXIT_FLUSH_MS);
   }
 
   close(): void {

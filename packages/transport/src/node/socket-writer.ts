@@ -1,8 +1,8 @@
 /**
- * Writes to a Node socket without keeping the caller's bytes, so that the caller can reuse its buffer at once.
+ * Writes to a socket without keeping the caller's bytes, so that the caller can reuse its buffer at once.
  *
  * What the kernel takes at once goes straight to the descriptor. The rest is copied to a queue, and goes
- * through the socket as it becomes writable. While the queue holds anything, new bytes go behind it.
+ * through the outlet as it becomes writable. While the queue holds anything, new bytes go behind it.
  */
 import { writeSync } from 'node:fs';
 import type { Socket } from 'node:net';
@@ -10,7 +10,6 @@ import { ByteQueue } from '../../../protocol/src/index.js';
 
 /** One queued write at a time, of at most this much, so that progress is reported in steps. */
 const STEP_BYTES = 256 * 1024;
-const NOTHING = new Uint8Array(0);
 
 export interface WriterEvents {
   /** The kernel took queued bytes. Bytes that it takes during `write` are that method's result instead. */
@@ -18,27 +17,48 @@ export interface WriterEvents {
   error(error: unknown): void;
 }
 
-/** Node does not document `_handle`. Where it or its descriptor is missing, as on Windows, all writes are queued. */
-function handleOf(socket: Socket): { fd?: number; writeQueueSize?: number } {
+/** The writing side of a connected socket. */
+export interface Outlet {
+  /** -1 where there is none to write to, and then all writes are queued. */
+  readonly fd: number;
+  /** Must be true before the descriptor closes, so that nothing is written to a number that was reused. */
+  readonly destroyed: boolean;
+  /** Calls `done` once the kernel has it all, and never inside this call. The outlet reports its own failures. */
+  send(views: Uint8Array[], done: () => void): void;
+}
+
+/** Node does not document `_handle`, and on Windows it has no descriptor. */
+export function handleOf(socket: Socket): { fd?: number; writeQueueSize?: number } {
   return Reflect.get(socket, '_handle') ?? {};
+}
+
+export function outletOf(socket: Socket): Outlet {
+  return {
+    // A TLS socket shares its descriptor with the plain one, and must not use it.
+    fd: 'encrypted' in socket ? -1 : (handleOf(socket).fd ?? -1),
+    get destroyed() {
+      return socket.destroyed;
+    },
+    send(views, done) {
+      socket.cork();
+      for (const view of views) socket.write(view, view === views.at(-1) ? (error) => error || done() : undefined);
+      socket.uncork();
+    },
+  };
 }
 
 const wouldBlock = (error: unknown): boolean => Object(error).code === 'EAGAIN';
 
 export class SocketWriter {
-  private readonly fd: number;
   private queue: ByteQueue | undefined;
   private inFlight = 0;
   private whenEmpty: (() => void) | undefined;
   private failed = false;
 
-  /** `socket` must be connected. A TLS socket shares its descriptor with the plain one, and must not use it. */
   constructor(
-    private readonly socket: Socket,
+    private readonly outlet: Outlet,
     private readonly events: WriterEvents,
-  ) {
-    this.fd = 'encrypted' in socket ? -1 : (handleOf(socket).fd ?? -1);
-  }
+  ) {}
 
   get queued(): number {
     return this.queue?.length ?? 0;
@@ -46,12 +66,12 @@ export class SocketWriter {
 
   /** Returns how many of the bytes the kernel took at once. */
   write(bytes: Uint8Array): number {
-    // The descriptor closes only through `destroy`, so this also stops a write to a number that was reused.
-    if (this.failed || this.socket.destroyed) return 0;
+    const { fd, destroyed } = this.outlet;
+    if (this.failed || destroyed) return 0;
     let taken = 0;
-    if (this.fd >= 0 && this.queued === 0) {
+    if (fd >= 0 && this.queued === 0) {
       try {
-        taken = writeSync(this.fd, bytes, 0, bytes.length);
+        taken = writeSync(fd, bytes, 0, bytes.length);
       } catch (error) {
         if (!wouldBlock(error)) {
           this.failed = true;
@@ -74,25 +94,19 @@ export class SocketWriter {
     else if (!this.failed) then();
   }
 
-  /** An empty write sends nothing, but fails with the error that the socket has pending. */
-  wasReset(): boolean {
-    try {
-      if (this.fd >= 0 && !this.socket.destroyed) writeSync(this.fd, NOTHING);
-      return false;
-    } catch (error) {
-      return Object(error).code === 'ECONNRESET';
-    }
-  }
-
-  /** For a process that is exiting: blocks until the kernel has the queue, for at most `limitMs`. */
-  flushSync(limitMs: number): void {
+  /**
+   * For a process that is exiting: blocks until the kernel has the queue, for at most `limitMs`.
+   * `unsent` is what the outlet still holds of the write that is under way.
+   */
+  flushSync(unsent: number, limitMs: number): void {
     const { queue } = this;
-    if (!queue || this.fd < 0 || this.socket.destroyed) return;
-    queue.consume(this.inFlight - (handleOf(this.socket).writeQueueSize ?? 0));
+    const { fd, destroyed } = this.outlet;
+    if (!queue || fd < 0 || destroyed) return;
+    queue.consume(this.inFlight - unsent);
     const pause = new Int32Array(new SharedArrayBuffer(4));
     for (const deadline = Date.now() + limitMs; queue.length > 0 && Date.now() < deadline; ) {
       try {
-        queue.consume(writeSync(this.fd, queue.peek(STEP_BYTES)[0]));
+        queue.consume(writeSync(fd, queue.peek(STEP_BYTES)[0]));
       } catch (error) {
         if (!wouldBlock(error)) return;
         Atomics.wait(pause, 0, 0, 1);
@@ -101,18 +115,13 @@ export class SocketWriter {
   }
 
   private step(queue: ByteQueue): void {
-    const views = queue.peek(STEP_BYTES);
     this.inFlight = Math.min(STEP_BYTES, queue.length);
-    this.socket.cork();
-    for (const view of views) {
-      this.socket.write(view, view === views[views.length - 1] ? (error) => this.stepped(queue, error) : undefined);
-    }
-    this.socket.uncork();
+    this.outlet.send(queue.peek(STEP_BYTES), () => this.stepped(queue));
   }
 
-  private stepped(queue: ByteQueue, error: Error | null | undefined): void {
-    // The socket reports its own errors. The blocks are left alone, in case it still points at them.
-    if (error || this.socket.destroyed) return;
+  private stepped(queue: ByteQueue): void {
+    // The blocks are left alone, in case the socket still points at them.
+    if (this.outlet.destroyed) return;
     const count = this.inFlight;
     this.inFlight = 0;
     queue.consume(count);

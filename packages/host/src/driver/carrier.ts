@@ -1,0 +1,64 @@
+/** What moves the bytes of one connection: a bare handle where Node has them, and otherwise a socket object. */
+import { readSync } from 'node:fs';
+import type { Socket } from 'node:net';
+import type { Endpoints } from '../../../protocol/src/index.js';
+import type { Outlet } from '../../../transport/src/node/socket-writer.js';
+import type { Place } from '../errors.js';
+
+export interface CarrierEvents {
+  /** How much can be used now. */
+  readonly room: number;
+  /** `bytes` is valid only during the call. */
+  data(bytes: Uint8Array): void;
+  /** The peer sent FIN. */
+  ended(): void;
+  error(error: unknown): void;
+  /** The carrier has closed, in order or not. */
+  gone(): void;
+}
+
+/** It is connected, and reads nothing until `setReading`. It never calls its events from inside a method. */
+export interface Carrier {
+  readonly outlet: Outlet;
+  /** Called once, before any other method. */
+  start(events: CarrierEvents): void;
+  setReading(reading: boolean): void;
+  /** Sends FIN. Nothing may be queued. */
+  finish(): void;
+  setNoDelay(noDelay: boolean): void;
+  /** 0 turns it off. */
+  setKeepAlive(delayMs: number): void;
+  destroy(reset: boolean): void;
+  /** Hands the connection to a socket that TLS can take over. Only options, `destroy` and errors remain the carrier's. */
+  surrender(): Socket;
+}
+
+/** A dual-stack socket shows an IPv4 peer as `::ffff:a.b.c.d`. */
+export const unmap = (address: string): string =>
+  address.startsWith('::ffff:') && address.includes('.') ? address.slice(7) : address;
+
+/** Undefined if the peer has already gone. */
+export function endpointsOf(local: Place, remote: Place): Endpoints | undefined {
+  if (!local.address || !local.port || !remote.address || !remote.port) return undefined;
+  return {
+    localAddress: unmap(local.address),
+    localPort: local.port,
+    remoteAddress: unmap(remote.address),
+    remotePort: remote.port,
+  };
+}
+
+const probe = new Uint8Array(1);
+
+/**
+ * libuv reports a reset that comes right behind data as the end, which would pass a cut stream for a whole one.
+ * One more read tells them apart. Returns the error, if there was one.
+ */
+export function errorBehindEnd({ fd, destroyed }: Outlet): unknown {
+  try {
+    if (fd >= 0 && !destroyed) readSync(fd, probe, 0, 1, null);
+    return undefined;
+  } catch (error) {
+    return Object(error).code === 'EAGAIN' ? undefined : error;
+  }
+}

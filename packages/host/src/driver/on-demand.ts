@@ -1,0 +1,7 @@
+/** Node's TLS and crypto modules, loaded at first use: that takes 6 ms, which most launches need not wait for. */
+import { createRequire } from 'node:module';
+
+const load = createRequire(process.execPath);
+
+export const nodeTls = (): typeof import('node:tls') => load('node:tls');
+export const nodeCrypto = (): typeof import('node:crypto') => load('node:crypto');

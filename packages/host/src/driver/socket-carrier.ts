@@ -1,0 +1,88 @@
+/** A connection on Node's documented sockets: all of TLS, and TCP wherever a bare handle will not do. */
+import { Socket } from 'node:net';
+import type { Endpoints } from '../../../protocol/src/index.js';
+import { type Outlet, outletOf } from '../../../transport/src/node/socket-writer.js';
+import { type Carrier, type CarrierEvents, endpointsOf, errorBehindEnd } from './carrier.js';
+import type { DialRequest } from './driver.js';
+
+export class SocketCarrier implements Carrier {
+  readonly outlet: Outlet;
+  private events: CarrierEvents | undefined;
+  private reading = false;
+  private everRead = false;
+
+  /** `plain` is the TCP socket beneath, if `socket` is a TLS one. */
+  constructor(
+    private readonly socket: Socket,
+    private readonly plain: Socket = socket,
+  ) {
+    this.outlet = outletOf(socket);
+  }
+
+  /** Returns a function that cancels the dial. */
+  static dial(
+    request: DialRequest,
+    done: (carrier: SocketCarrier) => void,
+    failed: (error: unknown) => void,
+  ): () => void {
+    const { address: host, port, localAddress, localPort } = request;
+    const socket = new Socket({ allowHalfOpen: true }).on('error', failed).pause();
+    socket.connect({ host, port, localAddress, localPort }, () => done(new SocketCarrier(socket)));
+    return () => void socket.destroy();
+  }
+
+  get endpoints(): Endpoints | undefined {
+    const { localAddress, localPort, remoteAddress, remotePort } = this.plain;
+    return endpointsOf({ address: localAddress, port: localPort }, { address: remoteAddress, port: remotePort });
+  }
+
+  start(events: CarrierEvents): void {
+    const { socket } = this;
+    this.events = events;
+    socket.pause();
+    socket.on('data', (bytes) => this.events?.data(bytes));
+    socket.on('end', () => {
+      const error = errorBehindEnd(this.outlet);
+      if (error) events.error(error);
+      else this.events?.ended();
+    });
+    socket.on('error', (error) => events.error(error));
+    socket.on('close', () => this.events?.gone());
+  }
+
+  setReading(reading: boolean): void {
+    this.reading = reading;
+    if (reading) this.socket.resume();
+    else this.socket.pause();
+    if (this.everRead) return;
+    this.everRead = true;
+    // A socket's first `resume` starts it reading again a tick later, even if it has been paused by then.
+    process.nextTick(() => this.reading || this.socket.pause());
+  }
+
+  finish(): void {
+    this.socket.end();
+  }
+
+  setNoDelay(noDelay: boolean): void {
+    this.plain.setNoDelay(noDelay);
+  }
+
+  setKeepAlive(delayMs: number): void {
+    this.plain.setKeepAlive(delayMs > 0, delayMs);
+  }
+
+  destroy(reset: boolean): void {
+    const { socket, plain } = this;
+    // A socket that is sending its FIN cannot be reset: libuv refuses, and Node then leaves the descriptor open.
+    const sendingFin = socket.writableEnded && !socket.writableFinished;
+    if (reset && !plain.destroyed && !sendingFin) plain.resetAndDestroy();
+    socket.destroy();
+    plain.destroy();
+  }
+
+  surrender(): Socket {
+    this.events = undefined;
+    return this.socket;
+  }
+}
