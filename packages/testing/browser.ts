@@ -1,10 +1,8 @@
 // Real Chromium, for the `*.browser.test.ts` files.
-import { existsSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
 import { chromium } from 'playwright-core';
+import { findBrowser } from '../shell/src/web/find-browser.js';
 import { onCleanup } from './cleanup.js';
 
-const NAMES = ['chromium', 'chromium-browser', 'google-chrome-stable', 'google-chrome'];
 const QUIET = [
   '--disable-background-networking',
   '--disable-component-update',
@@ -13,13 +11,7 @@ const QUIET = [
   '--no-first-run',
 ];
 
-export function browserPath() {
-  const folders = (process.env.PATH ?? '').split(delimiter);
-  const candidates = NAMES.flatMap((name) => folders.map((folder) => join(folder, name)));
-  const path = process.env.PORTWARDEN_BROWSER || candidates.find((file) => existsSync(file));
-  if (!path) throw new Error('these tests need Chromium: put it on PATH, or name it in PORTWARDEN_BROWSER');
-  return path;
-}
+export const browserPath = () => findBrowser(undefined);
 
 /** A headless playwright-core Browser that lasts for the test. */
 export async function launchBrowser({ args = [] } = {}) {

@@ -1,26 +1,23 @@
 /** Runs a workload in headless Chromium, in a page that `portwarden shell` serves. */
 import { once } from 'node:events';
-import { existsSync, writeFileSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
-import { chromium } from 'playwright-core';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { AppLine } from './app.js';
 import { CLI, type Contender, inSession, packageApp } from './contenders.js';
-import type { PageApi } from './page.js';
-import type { Figures, Job, Request, WorkloadName } from './workloads.js';
+import { Tab } from './tab.js';
+import type { Figures, Job, Totals, WorkloadName } from './workloads.js';
 
-const QUIET = [
-  '--disable-background-networking',
-  '--disable-component-update',
-  '--disable-sync',
-  '--disable-quic',
-  '--no-first-run',
-];
+/** Chromium is busy with its own start for about this long. */
+const SETTLE_MS = 1000;
 
-export function findChromium(): string | undefined {
-  const folders = (process.env.PATH ?? '').split(delimiter);
-  const onPath = ['chromium', 'chromium-browser', 'google-chrome'].flatMap((name) =>
-    folders.map((folder) => join(folder, name)),
-  );
-  return process.env.PORTWARDEN_BROWSER ?? onPath.find((file) => existsSync(file));
+async function loaded(tab: Tab): Promise<void> {
+  // The shell's first page hands over to the app's, and a question that falls between the two fails.
+  for (let tries = 0; (await tab.evaluate('document.title').catch(() => '')) !== 'Benchmark'; tries++) {
+    if (tries === 200) throw new Error('the page did not load');
+    await sleep(50);
+  }
+  await sleep(SETTLE_MS);
 }
 
 export function runInPage(contender: Contender, workload: WorkloadName, seconds: number): Promise<Figures> {
@@ -37,19 +34,17 @@ export function runInPage(contender: Contender, workload: WorkloadName, seconds:
       seconds,
       wispPort: contender === 'wisp' ? await processes.startWisp() : undefined,
     };
-    const browser = await chromium.launch({ executablePath: findChromium(), args: QUIET });
+    const tab = new Tab();
     try {
-      // The shell's CSP would keep wisp-js from its server.
-      const page = await browser.newPage({ bypassCSP: true });
-      await page.exposeFunction('ask', (request: Request) => session.answer(request));
-      await page.goto(String(url).trim());
-      await page.waitForFunction(() => document.title === 'Benchmark');
-      await page.addScriptTag({ path: join(__dirname, 'page.js') });
-      const figures = await page.evaluate((given) => (Object(globalThis) as PageApi).run(given), job);
-      await session.verify(() => page.evaluate(() => (Object(globalThis) as PageApi).totals));
-      return figures;
+      await tab.open(String(url).trim());
+      await loaded(tab);
+      await tab.evaluate(readFileSync(join(__dirname, 'page.js'), 'utf8'));
+      let line = await tab.evaluate<AppLine>(`bench.run(${JSON.stringify(job)})`);
+      while ('ask' in line) line = await tab.evaluate(`bench.answer(${await session.answer(line)})`);
+      await session.verify(() => tab.evaluate<Totals>('bench.totals'));
+      return 'figures' in line ? line.figures : {};
     } finally {
-      await browser.close();
+      await tab.close();
     }
   });
 }

@@ -4,7 +4,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { availableParallelism, cpus, release, totalmem, type } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
-import { findChromium } from './browser.js';
+import { findBrowser } from '../../shell/src/web/find-browser.js';
 import { chart } from './chart.js';
 import { TRIALS, type Trial } from './plan.js';
 import { CONTENDER_KEYS, type Result, tables } from './report.js';
@@ -20,8 +20,16 @@ function pick<Name extends string>(flag: string, given: string | undefined, know
   return known.filter((name) => names.includes(name));
 }
 
+function hasChromium(): boolean {
+  try {
+    return Boolean(findBrowser(undefined));
+  } catch {
+    return false;
+  }
+}
+
 function isPossible({ name, needs }: Trial): boolean {
-  const present = needs === 'wrk' ? !spawnSync('wrk').error : needs !== 'chromium' || findChromium() !== undefined;
+  const present = needs === 'wrk' ? !spawnSync('wrk').error : needs !== 'chromium' || hasChromium();
   if (!present) console.error(`skipping ${name}: ${needs} is not installed`);
   return present;
 }

@@ -43,6 +43,9 @@ function trial(name: WorkloadName, rows: Row[], contenders: readonly Contender[]
   return { name, rows, contenders, needs, run: (contender, seconds) => runContender(contender, name, seconds) };
 }
 
+/** At a few thousand operations a second, the JIT is still at work when an ordinary run ends. */
+const longer = (short: Trial): Trial => ({ ...short, run: (contender, seconds) => short.run(contender, 3 * seconds) });
+
 function flood(name: WorkloadName, what: string): Trial {
   const rows = [higher(`share of requests/s kept while another app floods with ${what}`, { absolute: 0.4 }, 'share')];
   return { name: `flood-${name}`, rows, contenders: ['moz'], run: (_, seconds) => runBesideFlood(name, seconds) };
@@ -68,13 +71,19 @@ export const TRIALS: readonly Trial[] = [
   trial('download', [charted(higher('download, MB/s', { wisp: 1.4, plain: 0.8 }))]),
   trial('uploadRaised', [charted(higher('upload, 4 MiB watermark, MB/s', { wisp: 2.3, plain: 0.3 }))]),
   trial('upload', [higher('upload, default watermark, MB/s')]),
-  trial('dial', [charted(higher('connections/s, dialled', { wisp: 1.15, plain: 0.75 }))]),
-  trial('accept', [higher('connections/s, accepted', { plain: 0.75 })], SERVERS),
+  longer(trial('dial', [charted(higher('connections/s, dialled', { wisp: 1.15, plain: 0.75 }))])),
+  longer(trial('accept', [higher('connections/s, accepted', { plain: 0.75 })], SERVERS)),
   trial('http', [higher('wrk, fixed reply, requests/s')], SERVERS, 'wrk'),
   trial('nodeHttp', [higher('wrk, node:http, requests/s')], ['node', 'plain'], 'wrk'),
   trial('udp', [charted(higher('UDP echoes/s'))]),
-  trial('besideDownload', [lower('p99', 'round trip beside a download, p99, µs', { absolute: 5000 })]),
-  trial('besideUpload', [lower('p99', 'round trip beside an upload, p99, µs', { absolute: 5000 })]),
+  trial('besideDownload', [
+    lower('p99', 'round trip beside a download, p99, µs', { absolute: 5000 }),
+    higher('that download, MB/s'),
+  ]),
+  trial('besideUpload', [
+    lower('p99', 'round trip beside an upload, p99, µs', { absolute: 5000 }),
+    higher('that upload, MB/s'),
+  ]),
   trial('idle1000', [lower('kib', 'KiB per idle socket, at 1,000'), higher('requests/s beside 1,000 idle')]),
   trial('idle10000', [
     lower('kib', 'KiB per idle socket, at 10,000', { absolute: 12 }),
@@ -85,7 +94,7 @@ export const TRIALS: readonly Trial[] = [
   flood('uploadRaised', 'an upload'),
   flood('tinyWrites', 'one-byte writes'),
   // A page's clock ticks in steps of 100 µs, too coarse for a median.
-  page('roundTrip', lower('mean', 'round trip, mean, µs')),
+  longer(page('roundTrip', lower('mean', 'round trip, mean, µs'))),
   page('requests', higher('requests/s, 100 connections')),
   page('download', higher('download, MB/s')),
   page('uploadRaised', higher('upload, 4 MiB watermark, MB/s')),

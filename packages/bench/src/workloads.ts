@@ -163,6 +163,12 @@ const upload = (context: Context, buffer?: number, chunk?: Uint8Array<ArrayBuffe
     rate: (await rate(context, () => context.ask({ ask: 'peerReceived' }))) / 1e6,
   }));
 
+const download = (context: Context): Promise<Figures> =>
+  during(startDownload(context), async () => ({ rate: (await rate(context, () => context.totals.received)) / 1e6 }));
+
+const withRoundTrip = async (context: Context, bulk: Promise<Figures>): Promise<Figures> =>
+  Object.assign({}, ...(await Promise.all([bulk, roundTrip(context)])));
+
 async function dial(context: Context): Promise<Figures> {
   let [count, running] = [0, true];
   const loops = times(DIALLERS, async () => {
@@ -206,8 +212,7 @@ export const WORKLOADS = {
   requests: (context) => requests(context),
   upload: (context) => upload(context),
   uploadRaised: (context) => upload(context, RAISED_BUFFER),
-  download: (context) =>
-    during(startDownload(context), async () => ({ rate: (await rate(context, () => context.totals.received)) / 1e6 })),
+  download,
   dial,
   accept,
   http,
@@ -215,8 +220,8 @@ export const WORKLOADS = {
     rate: await ask({ ask: 'wrk', port: (await bridge.serveHttp?.(HTTP_BODY)) ?? 0 }),
   }),
   udp: (context) => requests(context, 'udp'),
-  besideDownload: (context) => during(startDownload(context), () => roundTrip(context)),
-  besideUpload: (context) => during(startUpload(context, RAISED_BUFFER), () => roundTrip(context)),
+  besideDownload: (context) => withRoundTrip(context, download(context)),
+  besideUpload: (context) => withRoundTrip(context, upload(context, RAISED_BUFFER)),
   idle1000: (context) => idle(context, 1000),
   idle10000: (context) => idle(context, 10_000),
   firstByte: (context) => exchange(context).then(() => ({})),

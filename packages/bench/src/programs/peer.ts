@@ -14,9 +14,10 @@ export interface PeerState extends Totals {
 }
 
 const state: PeerState = { sent: 0, received: 0, firstByteAt: 0, rate: 0 };
+const DISCARDED = Buffer.alloc(64 * 1024);
 const BLOCK = Buffer.alloc(256 * 1024, 3);
 
-function count({ length }: Buffer): void {
+function count({ length }: { length: number }): void {
   state.firstByteAt ||= Number(process.hrtime.bigint()) / 1e6;
   state.received += length;
 }
@@ -26,8 +27,21 @@ function write(socket: net.Socket, bytes: Buffer): boolean {
   return socket.write(bytes);
 }
 
-async function serve(use: (socket: net.Socket) => void): Promise<number> {
-  const server = net.createServer({ noDelay: true }, (socket) => use(socket.on('data', count).on('error', () => {})));
+function serve(use: (socket: net.Socket) => void): Promise<number> {
+  return portOf(net.createServer({ noDelay: true }, (socket) => use(socket.on('data', count).on('error', () => {}))));
+}
+
+/**
+ * Reads into one buffer, which only a socket's constructor can ask for. With a fresh buffer for each read, the peer
+ * would be the limit of an upload, and its collections would be most of the delay beside one.
+ */
+function sink(accepted: net.Socket): void {
+  const callback = (length: number): void => count({ length });
+  const options = { handle: Reflect.get(accepted, '_handle'), onread: { buffer: DISCARDED, callback } };
+  new net.Socket(options as net.SocketConstructorOpts).on('error', () => {}).resume();
+}
+
+async function portOf(server: net.Server): Promise<number> {
   await once(server.listen({ host: HOST, port: 0, backlog: 4096 }), 'listening');
   return Object(server.address()).port;
 }
@@ -66,7 +80,12 @@ async function main(): Promise<void> {
   });
   await once(udp.bind(0, HOST), 'listening');
   const echo = await serve((socket) => socket.on('data', (bytes) => write(socket, bytes)));
-  const ports: Ports = { echo, sink: await serve(() => {}), source: await serve(source), udp: udp.address().port };
+  const ports: Ports = {
+    echo,
+    sink: await portOf(net.createServer({ pauseOnConnect: true }, sink)),
+    source: await serve(source),
+    udp: udp.address().port,
+  };
   process.on('message', async ({ port, seconds = 0 }: { port?: number; seconds?: number }) => {
     if (port) await dialIn(port, seconds);
     process.send?.(state);

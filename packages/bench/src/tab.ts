@@ -1,0 +1,71 @@
+/**
+ * A headless Chromium tab, driven over the DevTools pipe. Playwright will not do: it has the browser copy every
+ * WebSocket frame to it, which then takes most of the time.
+ */
+import { type ChildProcess, spawn } from 'node:child_process';
+import { EventEmitter, once } from 'node:events';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import type { Readable, Writable } from 'node:stream';
+import { findBrowser } from '../../shell/src/web/find-browser.js';
+
+const FLAGS = [
+  ...['--headless', '--disable-gpu', '--remote-debugging-pipe', '--no-first-run', '--no-proxy-server'],
+  ...['--disable-background-networking', '--disable-component-update', '--disable-sync', '--disable-quic'],
+  '--host-resolver-rules=MAP *.localhost 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1',
+  // Chromium's sandbox refuses to start as root.
+  ...(process.getuid?.() === 0 ? ['--no-sandbox'] : []),
+];
+
+export class Tab {
+  private readonly profile = mkdtempSync(join(tmpdir(), 'portwarden-bench-'));
+  private readonly browser: ChildProcess;
+  private readonly exited: Promise<unknown>;
+  private readonly replies = new EventEmitter();
+  private lastId = 0;
+  private sessionId: unknown;
+
+  constructor() {
+    this.browser = spawn(findBrowser(undefined), [...FLAGS, `--user-data-dir=${this.profile}`], {
+      stdio: ['ignore', 'ignore', 'ignore', 'pipe', 'pipe'],
+    });
+    this.exited = once(this.browser, 'exit');
+    let rest = '';
+    (this.browser.stdio[4] as Readable).setEncoding('utf8').on('data', (chunk: string) => {
+      const texts = (rest + chunk).split('\0');
+      rest = texts.pop() ?? '';
+      for (const message of texts.map((text) => JSON.parse(text))) this.replies.emit(`reply ${message.id}`, message);
+    });
+  }
+
+  /** The page's CSP is turned off: the shell's would keep wisp-js from its server. */
+  async open(url: string): Promise<void> {
+    const { targetId } = await this.call('Target.createTarget', { url: 'about:blank' });
+    this.sessionId = (await this.call('Target.attachToTarget', { targetId, flatten: true })).sessionId;
+    await this.call('Page.enable', {});
+    await this.call('Page.setBypassCSP', { enabled: true });
+    await this.call('Page.navigate', { url });
+  }
+
+  async evaluate<Value>(expression: string): Promise<Value> {
+    const reply = await this.call('Runtime.evaluate', { expression, awaitPromise: true, returnByValue: true });
+    if (reply.exceptionDetails) throw new Error(`the page threw ${Object(reply.result).description}`);
+    return Object(reply.result).value;
+  }
+
+  async close(): Promise<void> {
+    this.browser.stdio[3]?.destroy();
+    await this.exited;
+    rmSync(this.profile, { recursive: true, force: true, maxRetries: 5 });
+  }
+
+  private async call(method: string, params: object): Promise<Record<string, unknown>> {
+    const id = ++this.lastId;
+    (this.browser.stdio[3] as Writable).write(`${JSON.stringify({ id, method, params, sessionId: this.sessionId })}\0`);
+    const gone = this.exited.then(() => [{ error: { message: 'Chromium exited' } }]);
+    const [{ error, result }] = await Promise.race([once(this.replies, `reply ${id}`), gone]);
+    if (error) throw new Error(`${method}: ${error.message}`);
+    return result;
+  }
+}
