@@ -12,6 +12,8 @@ const shared = {
 /** `core` needs only Node, util-linux, curl and openssl. The other two need Chromium and redis-server. */
 const config: Config = {
   testTimeout: 60_000,
+  // Jest would use one worker on two cores, though most tests wait for other processes.
+  maxWorkers: 2,
   projects: [
     {
       ...shared,

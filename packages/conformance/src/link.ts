@@ -209,7 +209,7 @@ export class Link {
 
   private add(actor: Actor): Actor {
     // Retired actors stay in the table, because a host that goes on using one is wrong.
-    this.actors.live.set(actor.id, actor);
+    this.actors.add(actor.id, actor);
     return actor;
   }
 

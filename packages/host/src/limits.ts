@@ -38,7 +38,7 @@ const TABLE: Readonly<Record<keyof Limits, readonly [standard: number, min: numb
 /** Most requests fit, so most sockets never wait for credit. */
 const WINDOW_FLOOR = 16 * 1024;
 /** Past this, a wider window adds delay and memory but no speed. */
-const WINDOW_CEILING = 1024 * 1024;
+const WINDOW_CEILING = 2 * 1024 * 1024;
 /** Below this, the credit frames would outweigh the data. */
 const NARROWEST_WINDOW = 256;
 

@@ -1,13 +1,35 @@
 import { ProtocolError } from './errors.js';
 
+const RENEW_AFTER = 256;
+
 /**
  * The live actors of one link. Ids are issued in turn and never reused, so two counters tell a retired id,
  * whose late frames are harmless, from one that was never issued. Nothing is kept for retired ids.
  */
 export class ActorTable<Actor> {
-  readonly live = new Map<number, Actor>();
+  private actors = new Map<number, Actor>();
+  private removals = 0;
   private lastChildId = -1;
   private lastHostId = 0;
+
+  get live(): ReadonlyMap<number, Actor> {
+    return this.actors;
+  }
+
+  add(id: number, actor: Actor): void {
+    this.actors.set(id, actor);
+  }
+
+  /**
+   * V8 links each table that a Map has outgrown to the next. Once one is old, that chain carries every retired actor
+   * through the young collections. A fresh Map ends it, which halves their time in a child that dials without pause.
+   */
+  remove(id: number): void {
+    this.actors.delete(id);
+    if (++this.removals < RENEW_AFTER + this.actors.size) return;
+    this.removals = 0;
+    this.actors = new Map(this.actors);
+  }
 
   issueChildId(): number {
     this.lastChildId += 2;
@@ -27,7 +49,7 @@ export class ActorTable<Actor> {
 
   /** The actor, or undefined if it is retired. */
   find(id: number): Actor | undefined {
-    const actor = this.live.get(id);
+    const actor = this.actors.get(id);
     if (actor === undefined && (id === 0 || id > (id % 2 === 1 ? this.lastChildId : this.lastHostId))) {
       throw new ProtocolError('id', `id ${id} was never issued`);
     }

@@ -190,11 +190,11 @@ test('the writer copies its input, gathers small frames, and lets a large batch 
   payload.fill(0);
   writer.sync(1);
   expect([batches.length, begun.mock.calls.length]).toEqual([0, 1]);
-  writer.data(3, new Uint8Array(100_000));
+  writer.data(3, new Uint8Array(200_000));
   expect(read(batches, 'child').frames).toEqual([
     { kind: 'data', id: 1, payload: '07' },
     { kind: 'sync', id: 1 },
-    { kind: 'data', id: 3, payload: '00'.repeat(100_000) },
+    { kind: 'data', id: 3, payload: '00'.repeat(200_000) },
   ]);
   writer.flush();
   expect(batches).toHaveLength(1);
@@ -219,4 +219,21 @@ test('a tls field needs the feature, on any message', () => {
 
 test.each(['ENEW', 'constructor'])('the unknown error code %s is a network error that keeps its code', (code) => {
   expect(new SocketError({ code, message: 'why' })).toMatchObject({ name: 'NetworkError', type: 'Network', code });
+});
+
+test('writes to one stream share a frame, but not across another frame, a flush or the limit', () => {
+  const batches = [];
+  const writer = new FrameWriter((batch) => batches.push(batch.slice()));
+  const more = (id, ...bytes) => writer.moreData(id, Uint8Array.from(bytes), 4);
+  more(1, 1);
+  more(1, 2, 3, 4);
+  more(1, 5);
+  more(3, 6);
+  writer.sync(3);
+  more(3, 7);
+  writer.flush();
+  more(3, 8);
+  writer.flush();
+  const frames = read(batches, 'child').frames.map(({ id, kind, payload }) => `${id} ${payload ?? kind}`);
+  expect(frames).toEqual(['1 01020304', '1 05', '3 06', '3 sync', '3 07', '3 08']);
 });

@@ -99,3 +99,23 @@ test('in any order of events, neither end is blamed, the pool adds up, and no fl
   });
   fc.assert(property, SEEDED);
 });
+
+test('a small message narrows the bulk streams of its link for a while, and their limit never falls', () => {
+  const pool = new WindowPool(2 ** 25, 2 ** 14, 2 ** 21);
+  const [bulk, chat, sender] = [new ReceiveCredit(pool), new ReceiveCredit(pool), new SendCredit(pool.floor)];
+  const windowAfter = (bytes) => {
+    for (const goal = sender.sent + bytes; sender.sent < goal; ) {
+      const { available } = sender;
+      sender.spend(available);
+      bulk.receive(available);
+      bulk.take(available);
+      bulk.report();
+      sender.update(bulk.taken, bulk.window);
+    }
+    return bulk.window;
+  };
+  expect(windowAfter(2 ** 23)).toBe(2 ** 21);
+  chat.receive(64);
+  expect(windowAfter(2 ** 23)).toBe(2 ** 17);
+  expect(windowAfter(2 ** 24)).toBe(2 ** 21);
+});

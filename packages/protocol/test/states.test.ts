@@ -90,7 +90,7 @@ describe('ids', () => {
   test('each end has its own, and a retired one is told from one never issued', () => {
     const table = new ActorTable();
     expect([table.issueChildId(), table.issueHostId(), table.issueChildId()]).toEqual([1, 2, 3]);
-    table.live.set(3, 'live');
+    table.add(3, 'live');
     expect([1, 2, 3].map((id) => table.find(id))).toEqual([undefined, undefined, 'live']);
     expect([0, 4, 5].map((id) => violationIn(() => table.find(id)))).toEqual(['id', 'id', 'id']);
   });

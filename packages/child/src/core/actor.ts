@@ -148,13 +148,13 @@ export abstract class ChildActor<Item = unknown> {
 
   protected register(id: number): void {
     this.id = id;
-    this.link.actors.live.set(id, this);
+    this.link.actors.add(id, this);
     this.updateHold();
   }
 
   /** The host will say no more. Subclasses drop their output here. */
   protected retire(error: WireError | undefined): void {
-    this.link.actors.live.delete(this.id);
+    this.link.actors.remove(this.id);
     if (!this.abandoned) this.failure ??= error;
     this.updateHold();
   }

@@ -89,7 +89,7 @@ export class StreamProxy extends SendingActor<Uint8Array<ArrayBuffer>> {
 
   /** Throws a TypeError for a bad option. Every other failure comes as the close event's error. */
   static dial(link: ChildLink, options: DialOptions, events: StreamEvents): StreamProxy {
-    const stream = new StreamProxy(link, { ...options, type: 'connect' }, events);
+    const stream = new StreamProxy(link, { type: 'connect', ...options }, events);
     link.enrol(stream);
     return stream;
   }
@@ -297,9 +297,10 @@ export class StreamProxy extends SendingActor<Uint8Array<ArrayBuffer>> {
     super.retire(error);
   }
 
-  private learn({ type: _type, tls, ...endpoints }: FromHost<'opened' | 'accepted'>): void {
-    this.endpoints = endpoints;
-    this.session = tls;
+  private learn(message: FromHost<'opened' | 'accepted'>): void {
+    const { localAddress, localPort, remoteAddress, remotePort } = message;
+    this.endpoints = { localAddress, localPort, remoteAddress, remotePort };
+    this.session = message.tls;
   }
 
   private onOpened(message: FromHost<'opened'>): void {
@@ -380,7 +381,7 @@ export class StreamProxy extends SendingActor<Uint8Array<ArrayBuffer>> {
         break;
       }
       const end = Math.min(total, at + link.maxBody);
-      link.writer.data(this.id, end - at === bytes.length ? bytes : bytes.subarray(at, end));
+      link.writer.moreData(this.id, end - at === bytes.length ? bytes : bytes.subarray(at, end), link.maxBody);
       at = end;
     }
     sending.spend(at);

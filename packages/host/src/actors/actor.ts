@@ -52,7 +52,7 @@ export abstract class ParentActor {
     start?: 'open',
   ) {
     this.wire = new ActorState(kind, start);
-    scope.actors.live.set(id, this);
+    scope.actors.add(id, this);
     scope.takeSlot();
   }
 
@@ -165,7 +165,7 @@ export abstract class ParentActor {
     const { scope, id, kind, addresses, bytesSent, bytesReceived } = this;
     this.release();
     this.send(last);
-    scope.actors.live.delete(id);
+    scope.actors.remove(id);
     scope.forget(this);
     if (this.attempt) this.attempt.cancel();
     else this.vacate();

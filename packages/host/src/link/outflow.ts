@@ -5,7 +5,6 @@
  * on their way are bounded here too. Where the transport does not show its queue, the child has to echo values
  * that it can learn only by reading.
  */
-import { randomUUID } from 'node:crypto';
 import { Fifo, FrameWriter, LINK_ID, ProtocolError } from '../../../protocol/src/index.js';
 import type { Transport } from '../../../transport/src/index.js';
 import type { Clock } from '../clock.js';
@@ -82,7 +81,7 @@ export class Outflow {
   }
 
   private ping(): void {
-    const nonce = randomUUID();
+    const nonce = crypto.randomUUID();
     this.pinged = this.sent;
     this.pings.push({ nonce, position: this.sent });
     this.writer.control(LINK_ID, { type: 'ping', nonce });

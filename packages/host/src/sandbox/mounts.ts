@@ -12,7 +12,6 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { isInside } from '../manifest/app-folder.js';
 
 export interface Share {
   /** With symbolic links resolved. It has the same path inside the sandbox. */
@@ -33,6 +32,10 @@ const DEVICES = ['/dev/null', '/dev/zero', '/dev/random', '/dev/urandom'];
 /** The app's own scratch folder, in memory. */
 export const SCRATCH = '/run/tmp';
 const SCRATCH_SIZE = '64m';
+
+/** For canonical paths. It runs for each pair of a share and a mount point, where `path.relative` took 3 ms. */
+const isInside = (folder: string, path: string): boolean =>
+  folder === '/' || path === folder || path.startsWith(`${folder}/`);
 
 const read = (file: string): string => (existsSync(file) ? readFileSync(file, 'utf8') : '');
 const escapeField = (path: string): string =>
@@ -130,6 +133,7 @@ export function planMounts(skeleton: string, root: string, shares: readonly Shar
     line(device, device, 'none', ['bind']);
   }
   for (const folder of ['/proc', '/tmp', SCRATCH]) place(folder, (at) => mkdirSync(at));
+  line('proc', '/proc', 'proc', ['ro', 'nosuid', 'nodev', 'noexec']);
   line('tmpfs', SCRATCH, 'tmpfs', ['nosuid', 'nodev', `size=${SCRATCH_SIZE}`]);
 
   // Outer folders first. Where one path is shared both ways, writable comes last and so wins.

@@ -29,7 +29,6 @@ cp -RP "$work/skeleton/." "$work/root"
 mount --all --no-canonicalize --fstab "$work/fstab"
 echo 0 > /proc/sys/user/max_user_namespaces
 cd "$work/root"
-mount -t proc -o ro,nosuid,nodev,noexec proc proc
 pivot_root . .
 umount -l .
 mount -o remount,bind,ro /

@@ -25,7 +25,7 @@ function check(): void {
     const left = proxy.bufferedAmount;
     progress.stalls = left < progress.last ? 0 : progress.stalls + 1;
     progress.last = left;
-    if (progress.stalls >= HOST_PATIENCE) proxy.abort();
+    if (progress.stalls >= HOST_PATIENCE) proxy.abort(true);
     else if (progress.stalls >= CHILD_PATIENCE || progress.atClose - left > KERNEL_BUFFER_BYTES) proxy.dropQueued();
   }
   if (closing.size > 0) return;
