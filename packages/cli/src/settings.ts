@@ -2,6 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { fileCause } from '../../host/src/errors.js';
 import { Broker, ConfigError, type GrantSummary, type Policy, type Prompt } from '../../host/src/index.js';
+import { type Limits, readLimits } from '../../host/src/limits.js';
 import { parseRule } from '../../host/src/permissions/rule.js';
 import { OPERATIONS, type Operation } from '../../protocol/src/index.js';
 import { type Flags, UsageError } from './arguments.js';
@@ -43,10 +44,19 @@ function readLimit(text: string): [string, number] {
   return [match[1], Number(match[2])];
 }
 
+function limitsFrom({ limit = [] }: Flags): Limits {
+  const given = Object.fromEntries(limit.map(readLimit));
+  try {
+    return readLimits(given);
+  } catch (error) {
+    throw error instanceof ConfigError ? new UsageError(`--limit: ${error.message}`) : error;
+  }
+}
+
 export function brokerFrom(flags: Flags, prompt?: Prompt): Broker {
   const broker = new Broker({
     policy: policyFrom(flags),
-    limits: Object.fromEntries((flags.limit ?? []).map(readLimit)),
+    limits: limitsFrom(flags),
     ca: flags.ca?.map(readRoots),
     audit: flags.audit,
     trace: flags.trace && ((line) => say(line)),

@@ -171,3 +171,16 @@ describe('on a terminal', () => {
     expect([code, results(stdout)]).toEqual([3, ['typed']]);
   });
 });
+
+test.each([
+  ['main.js', "require('absent')"],
+  ['main.mjs', "import 'absent'"],
+])('a package that %s cannot find comes with a hint', async (main, source) => {
+  const { code, stderr } = await runCli(['run', makeApp(source, { main })]);
+  expect([code, stderr]).toEqual([1, expect.stringContaining('sees only its own folder')]);
+});
+
+test('an unknown limit is a fault of the command line, and names the flag', async () => {
+  const { code, stderr } = await runCli(['run', makeApp(''), '--limit', 'socket=1']);
+  expect([code, stderr]).toEqual([2, expect.stringMatching(/^portwarden: --limit: limits has no "socket".*\n$/)]);
+});

@@ -3,8 +3,9 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { readLimits } from '../../host/src/limits.js';
 import { parseManifest } from '../../host/src/manifest/manifest.js';
-import { ROOT } from '../../testing/files.js';
-import { makeApp, run, runCli } from '../../testing/processes.js';
+import { ROOT, tempFolder } from '../../testing/files.js';
+import { freePort } from '../../testing/peers.js';
+import { curl, makeApp, run, runCli, startCli } from '../../testing/processes.js';
 import { COMMANDS } from '../src/arguments.js';
 
 const PAGES = [
@@ -32,6 +33,13 @@ test.each(blocks('docs/api.md', 'js'))('example %# of api.md runs', async (sourc
     code: 0,
     stdout: printed(source),
   });
+});
+
+test("the README's app answers curl", async () => {
+  const port = await freePort();
+  const [manifest, source] = ['json', 'js'].map((language) => blocks('README.md', language)[0].replace('8080', port));
+  await startCli(['run', tempFolder({ 'manifest.webapp': manifest, 'main.js': source })]).output(/listening/);
+  expect((await curl(`http://127.0.0.1:${port}/`)).stdout).toBe('Hello\n');
 });
 
 test('the manifest in permissions.md is valid', () => {

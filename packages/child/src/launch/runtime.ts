@@ -13,6 +13,12 @@ import { deliverOutput } from './exit.js';
 /** Time for the app's error handlers to run after the host has gone. */
 const ORPHAN_GRACE_MS = 500;
 
+/** Node's own message gives no hint that the package may well be there, outside what the app can see. */
+function explainMissingPackage(error: unknown): void {
+  if (!/^(ERR_)?MODULE_NOT_FOUND$/.test(String(Object(error).code))) return;
+  console.error('portwarden: a sandboxed app sees only its own folder: install packages there, or use --allow-read');
+}
+
 function boot(): void {
   const { PORTWARDEN_LINK: setting, PORTWARDEN_GLOBALS: socketGlobals } = process.env;
   // The link is this process's alone. Processes that the app forks must not load this file and take it.
@@ -47,6 +53,7 @@ function boot(): void {
       process.exit(1);
     }, ORPHAN_GRACE_MS).unref();
   });
+  process.on('uncaughtExceptionMonitor', explainMissingPackage);
   installGlobals(link, socketGlobals === 'direct' ? 'direct' : 'moz');
   install(core);
 }

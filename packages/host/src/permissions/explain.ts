@@ -40,7 +40,8 @@ function remedy(target: Target, verdict: Undecided): string {
       ? `it resolves to the ${address?.scope} address ${address?.text}, which needs an address rule`
       : 'no rule covers it';
   if (port > 0 && port < 1024) return `${cause}; run with ${flag} (a manifest gets ports below 1024 only if certified)`;
-  return `${cause}; add "${rule}" to permissions.${permissionFor(target)}.${operation} in the manifest, or run with ${flag}`;
+  const caution = address?.scope === 'unspecified' ? ' (* is every interface; 127.0.0.1 is this machine alone)' : '';
+  return `${cause}; add "${rule}" to permissions.${permissionFor(target)}.${operation} in the manifest, or run with ${flag}${caution}`;
 }
 
 export function describeAction(target: Target, action: keyof typeof VERBS = target.operation): string {
