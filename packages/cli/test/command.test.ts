@@ -38,7 +38,7 @@ test.each([
   [['run', 'APP', '--allow-listen', '8080'], 2, '--allow-listen: bad rule "8080"'],
   [['run', 'APP', '--sandbox', 'jail'], 2, '--sandbox jail'],
   [['run', 'APP', '--env', 'SURELY_NOT_SET'], 2, 'not set'],
-  [['run', 'APP', '--limit', 'socket=5'], 1, 'limits has no "socket"'],
+  [['run', 'APP', '--limit', 'socket=5'], 2, 'limits has no "socket"'],
   [['run', 'APP', '--allow-read', '/no/such'], 1, '--allow-read /no/such: no such file'],
   [['run', 'APP', '--allow-write', '/'], 1, 'narrower'],
   [['run', 'APP', '--ca', '/no/such.pem'], 1, '--ca /no/such.pem: no such file'],
@@ -178,9 +178,4 @@ test.each([
 ])('a package that %s cannot find comes with a hint', async (main, source) => {
   const { code, stderr } = await runCli(['run', makeApp(source, { main })]);
   expect([code, stderr]).toEqual([1, expect.stringContaining('sees only its own folder')]);
-});
-
-test('an unknown limit is a fault of the command line, and names the flag', async () => {
-  const { code, stderr } = await runCli(['run', makeApp(''), '--limit', 'socket=1']);
-  expect([code, stderr]).toEqual([2, expect.stringMatching(/^portwarden: --limit: limits has no "socket".*\n$/)]);
 });

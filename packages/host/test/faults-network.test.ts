@@ -89,6 +89,34 @@ describe.each(['plain', 'TLS'])('a reset of a %s connection', (kind) => {
   });
 });
 
+describe.each([true, false])('a FIN to a TLS listener (bare: %s)', (bare) => {
+  async function listening() {
+    const { broker } = await setUp({ bare });
+    const child = await rawChild(broker);
+    const id = child.construct({ type: 'listen', address: '127.0.0.1', port: 0, tls: certificates().good });
+    const { localPort } = await child.hear(id, 'listening');
+    child.writer.credit(id, 0, 100);
+    return { child, localPort };
+  }
+
+  test('in the handshake frees the connection at once', async () => {
+    const peer = await tcpClient((await listening()).localPort);
+    await closing(peer.resume().end());
+  }, 3000);
+
+  test('right behind the handshake leaves the stream half open', async () => {
+    const { child, localPort } = await listening();
+    const socket = await tcpClient(localPort, { allowHalfOpen: true });
+    const peer = tls.connect({ socket, ca: certificates().ca, servername: 'localhost' }, () => peer.end());
+    const reply = readAll(peer);
+    await child.hear(2, 'end');
+    child.writer.data(2, Buffer.from('late'));
+    child.writer.control(2, { type: 'end' });
+    child.writer.flush();
+    expect(String(await reply)).toBe('late');
+  });
+});
+
 describe('a reset', () => {
   test('as the peer accepts fails each connection once', async () => {
     const { TCPSocket } = await setUp();

@@ -39,6 +39,8 @@ export class SendCredit {
 export class WindowPool {
   /** How many more bytes of bulk data are to move in narrow windows, because small messages share the link. */
   courtesy = 0;
+  /** Whose small message came last. A stream owes no courtesy to its own first bytes. */
+  smallFrom: ReceiveCredit | undefined;
 
   constructor(
     public free: number,
@@ -91,8 +93,11 @@ export class ReceiveCredit {
     this.count(amount);
     const { pool } = this;
     if (this.window > pool.floor) pool.courtesy -= Math.min(amount, pool.courtesy);
-    else if (!this.pressed) pool.courtesy = COURTESY_BYTES;
-    this.courteous = pool.courtesy > 0;
+    else if (!this.pressed) {
+      pool.courtesy = COURTESY_BYTES;
+      pool.smallFrom = this;
+    }
+    this.courteous = pool.courtesy > 0 && pool.smallFrom !== this;
   }
 
   /** A datagram cannot be split, so any credit at all admits one. */

@@ -76,7 +76,7 @@ export function isErrorCode(code: unknown): code is ErrorCode {
 }
 
 /** Longest `message` that either end puts on the wire, in UTF-16 units. */
-export const MAX_MESSAGE_LENGTH = 1024;
+const MAX_MESSAGE_LENGTH = 1024;
 
 export function wireError(code: ErrorCode, message: string = ERRORS[code][2]): WireError {
   return { code, message: message.slice(0, MAX_MESSAGE_LENGTH) };

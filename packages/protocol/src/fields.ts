@@ -76,7 +76,10 @@ function readValue(type: Kind, value: unknown, owner: string, name: string): unk
       if (typeof value === 'boolean') return value;
       break;
     case 'integer':
-      if (typeof value === 'number' && Number.isInteger(value) && value >= type.min && value <= type.max) return value;
+      if (typeof value === 'number' && Number.isInteger(value) && value >= type.min && value <= type.max) {
+        // Adding 0 turns -0 into 0, on which some of Node's native code would abort.
+        return value + 0;
+      }
       break;
     case 'string':
       if (typeof value === 'string' && (value.length <= type.max || [...value].length <= type.max)) return value;

@@ -237,3 +237,7 @@ test('writes to one stream share a frame, but not across another frame, a flush 
   const frames = read(batches, 'child').frames.map(({ id, kind, payload }) => `${id} ${payload ?? kind}`);
   expect(frames).toEqual(['1 01020304', '1 05', '3 06', '3 sync', '3 07', '3 08']);
 });
+
+test('a negative zero is read as zero', () => {
+  expect(readChildMessage({ type: 'listen', port: -0 }).port).toBe(0);
+});

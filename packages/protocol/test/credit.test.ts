@@ -114,6 +114,9 @@ test('a small message narrows the bulk streams of its link for a while, and thei
     }
     return bulk.window;
   };
+  sender.spend(64);
+  bulk.receive(64);
+  bulk.take(64);
   expect(windowAfter(2 ** 23)).toBe(2 ** 21);
   chat.receive(64);
   expect(windowAfter(2 ** 23)).toBe(2 ** 17);

@@ -3,6 +3,7 @@ import { createReadStream, readSync, writeSync } from 'node:fs';
 import { Socket, type SocketConstructorOpts } from 'node:net';
 import { type Transport, toTransport } from '../../../transport/src/index.js';
 import { PipeTransport } from '../../../transport/src/node/pipe.js';
+import { wouldBlock } from '../../../transport/src/node/socket-writer.js';
 import { widenSendBuffer } from '../node/handles/send-buffer.js';
 
 export interface LaunchedChannel {
@@ -31,7 +32,7 @@ function writeAll(fd: number, bytes: Uint8Array, deadline = Number.POSITIVE_INFI
       at += writeSync(fd, bytes, at);
     } catch (error) {
       // On any other error the host has gone, and the end of the input will say so.
-      if (Object(error).code !== 'EAGAIN' || Date.now() > deadline) return false;
+      if (!wouldBlock(error) || Date.now() > deadline) return false;
       pause();
     }
   }
@@ -44,7 +45,7 @@ function readSome(fd: number): Uint8Array | undefined {
     const count = readSync(fd, buffer);
     return count > 0 ? buffer.subarray(0, count) : undefined;
   } catch (error) {
-    if (Object(error).code !== 'EAGAIN') return undefined;
+    if (!wouldBlock(error)) return undefined;
     pause();
     return new Uint8Array(0);
   }
@@ -73,7 +74,8 @@ function splitChannel(): LaunchedChannel {
 }
 
 function socketChannel(fd: number): LaunchedChannel {
-  widenSendBuffer(fd, SEND_BUFFER_BYTES);
+  // At exit Node closes the borrowed handle, and libuv aborts rather than close a standard descriptor.
+  if (fd > 2) widenSendBuffer(fd, SEND_BUFFER_BYTES);
   const pipe = new PipeTransport((onread) => new Socket({ fd, onread } as SocketConstructorOpts));
   let mode: 'queueing' | 'direct' | 'stuck' = 'queueing';
   const transport: Transport = {

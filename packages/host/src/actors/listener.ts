@@ -96,7 +96,7 @@ export class ListenerActor extends ParentActor {
     const { driver, gate, limits } = this.scope.services;
     const { port, noDelay, keepAliveDelay, ipv6Only = false } = message;
     this.tlsLease = message.tls && this.scope.tlsBudget.lease(message.tls);
-    this.securer = message.tls && driver.tlsServer(message.tls);
+    this.securer = message.tls && driver.tlsServer(message.tls, true);
     this.backlog = Math.min(message.backlog ?? DEFAULT_BACKLOG, limits.sockets);
     const chosen = await gate.judge.choose(gate.localCandidates('listen', message), attempt, 'use');
     const { socket, target, version } = await openLocal(

@@ -2,7 +2,7 @@
 import { readSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import type { Endpoints } from '../../../protocol/src/index.js';
-import type { Outlet } from '../../../transport/src/node/socket-writer.js';
+import { type Outlet, wouldBlock } from '../../../transport/src/node/socket-writer.js';
 import type { Place } from '../errors.js';
 
 export interface CarrierEvents {
@@ -56,9 +56,9 @@ const probe = new Uint8Array(1);
  */
 export function errorBehindEnd({ fd, destroyed }: Outlet): unknown {
   try {
-    if (fd >= 0 && !destroyed) readSync(fd, probe, 0, 1, null);
-    return undefined;
+    // Input that is left means that the stream was cut short too.
+    return fd >= 0 && !destroyed && readSync(fd, probe, 0, 1, null) > 0 ? { code: 'ECONNRESET' } : undefined;
   } catch (error) {
-    return Object(error).code === 'EAGAIN' ? undefined : error;
+    return wouldBlock(error) ? undefined : error;
   }
 }

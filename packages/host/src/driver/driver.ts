@@ -103,7 +103,8 @@ export interface Driver {
   bind(request: BindRequest, sink: UdpSink): Promise<UdpSocket>;
   /** `peer` is the name or address to verify, unless the options give a `servername`. */
   tlsClient(options: TlsOptions, peer: string): Securer;
-  tlsServer(options: TlsOptions): Securer;
+  /** `forListener`: no connection is reset during its handshake, because no child knows it yet. */
+  tlsServer(options: TlsOptions, forListener?: boolean): Securer;
   /** The IP addresses of this machine. */
   interfaces(): readonly string[];
 }

@@ -47,7 +47,7 @@ export function outletOf(socket: Socket): Outlet {
   };
 }
 
-const wouldBlock = (error: unknown): boolean => Object(error).code === 'EAGAIN';
+export const wouldBlock = (error: unknown): boolean => Object(error).code === 'EAGAIN';
 
 export class SocketWriter {
   private queue: ByteQueue | undefined;
