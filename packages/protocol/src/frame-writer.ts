@@ -25,9 +25,6 @@ function putU53(bytes: Uint8Array, at: number, value: number): void {
 export class FrameWriter {
   private buffer = new Uint8Array(4096);
   private filled = 0;
-  /** Where the last frame begins, and its id if it is stream data. */
-  private lastAt = 0;
-  private lastDataId = -1;
 
   /** `begun` is called when a batch gets its first frame: the owner then arranges a `flush`. */
   constructor(
@@ -45,22 +42,6 @@ export class FrameWriter {
 
   data(id: number, bytes: Uint8Array): void {
     this.whole(FrameKind.data, id, bytes);
-  }
-
-  /**
-   * As `data`, but lengthens the last frame if that is data of the same id and stays within `maxBody`.
-   * The host then makes one system call, and the peer gets one segment, for many small writes.
-   */
-  moreData(id: number, bytes: Uint8Array, maxBody: number): void {
-    const length = this.filled - this.lastAt - HEADER_BYTES + bytes.length;
-    if (this.filled === 0 || this.lastDataId !== id || length > maxBody) {
-      this.data(id, bytes);
-      return;
-    }
-    const at = this.reserve(bytes.length);
-    putU32(this.buffer, this.lastAt, (FrameKind.data << 24) | length);
-    this.buffer.set(bytes, at);
-    this.flushIfLarge();
   }
 
   datagram(id: number, { host, port, payload }: Datagram): void {
@@ -105,24 +86,16 @@ export class FrameWriter {
 
   /** Writes the header and returns where the body goes. It may replace `this.buffer`. */
   private begin(kind: number, id: number, length: number): number {
-    const at = this.reserve(HEADER_BYTES + length);
-    this.lastAt = at;
-    this.lastDataId = kind === FrameKind.data ? id : -1;
-    putU32(this.buffer, at, (kind << 24) | length);
-    putU53(this.buffer, at + 4, id);
-    if (at === 0) this.begun();
-    return at + HEADER_BYTES;
-  }
-
-  /** Returns where the `count` new bytes go. */
-  private reserve(count: number): number {
     const at = this.filled;
-    this.filled += count;
+    this.filled = at + HEADER_BYTES + length;
     if (this.filled > this.buffer.length) {
       const larger = new Uint8Array(Math.max(this.filled, this.buffer.length * 2));
       larger.set(this.buffer.subarray(0, at));
       this.buffer = larger;
     }
-    return at;
+    putU32(this.buffer, at, (kind << 24) | length);
+    putU53(this.buffer, at + 4, id);
+    if (at === 0) this.begun();
+    return at + HEADER_BYTES;
   }
 }

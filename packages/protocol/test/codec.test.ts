@@ -221,23 +221,6 @@ test.each(['ENEW', 'constructor'])('the unknown error code %s is a network error
   expect(new SocketError({ code, message: 'why' })).toMatchObject({ name: 'NetworkError', type: 'Network', code });
 });
 
-test('writes to one stream share a frame, but not across another frame, a flush or the limit', () => {
-  const batches = [];
-  const writer = new FrameWriter((batch) => batches.push(batch.slice()));
-  const more = (id, ...bytes) => writer.moreData(id, Uint8Array.from(bytes), 4);
-  more(1, 1);
-  more(1, 2, 3, 4);
-  more(1, 5);
-  more(3, 6);
-  writer.sync(3);
-  more(3, 7);
-  writer.flush();
-  more(3, 8);
-  writer.flush();
-  const frames = read(batches, 'child').frames.map(({ id, kind, payload }) => `${id} ${payload ?? kind}`);
-  expect(frames).toEqual(['1 01020304', '1 05', '3 06', '3 sync', '3 07', '3 08']);
-});
-
 test('a negative zero is read as zero', () => {
   expect(readChildMessage({ type: 'listen', port: -0 }).port).toBe(0);
 });

@@ -381,7 +381,7 @@ export class StreamProxy extends SendingActor<Uint8Array<ArrayBuffer>> {
         break;
       }
       const end = Math.min(total, at + link.maxBody);
-      link.writer.moreData(this.id, end - at === bytes.length ? bytes : bytes.subarray(at, end), link.maxBody);
+      link.writer.data(this.id, end - at === bytes.length ? bytes : bytes.subarray(at, end));
       at = end;
     }
     sending.spend(at);
