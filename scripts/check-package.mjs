@@ -9,10 +9,11 @@ import { pathToFileURL } from 'node:url';
 import { ROOT } from './project.mjs';
 
 const { exports } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
-// The preload runs only inside Electron.
 const ENTRIES = Object.keys(exports)
-  .filter((entry) => exports[entry].import && !entry.includes('preload'))
+  .filter((entry) => exports[entry].import)
   .map((entry) => `portwarden${entry.slice(1)}`);
+/** These act as soon as they are loaded, and only a renderer has what they need. */
+const inRenderer = (entry) => entry.startsWith('portwarden/electron/');
 
 const TYPED = `import { MessageChannel } from 'node:worker_threads';
 import { connect } from 'portwarden/child';
@@ -38,10 +39,12 @@ const FILES = {
   'app/main.js': `const server = navigator.mozTCPSocket.listen(0);
     server.onconnect = (socket) => { socket.send('served'); socket.close(); server.close(); };
     server.opened.then(({ localPort }) => require('node:net').connect(localPort, '127.0.0.1').pipe(process.stdout));`,
-  'embed.mjs': `${ENTRIES.map((entry) => `import '${entry}';`).join('\n')}
+  'embed.mjs': `${ENTRIES.filter((entry) => !inRenderer(entry))
+    .map((entry) => `import '${entry}';`)
+    .join('\n')}
     import { Broker } from 'portwarden/host';
     await (await new Broker().launch('app')).exited;`,
-  'embed.cjs': `${ENTRIES.map((entry) => `require('${entry}');`).join('\n')}
+  'embed.cjs': `${ENTRIES.map((entry) => `require${inRenderer(entry) ? '.resolve' : ''}('${entry}');`).join('\n')}
     new (require('portwarden/host').Broker)().launch('app');`,
   'typed.mts': TYPED,
   'typed.cts': TYPED,

@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { existsSync, symlinkSync } from 'node:fs';
+import { existsSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { MIB, noise, sha } from '../../testing/bytes.js';
 import { tempFolder } from '../../testing/files.js';
@@ -161,6 +161,10 @@ describe('an interrupted upload leaves no file', () => {
     const killed = await startDrive({ '.webdrive-notes': 'not an upload' });
     const { folder } = killed;
     await killed.beginUpload('lost');
+    // The app itself, by its process group: if the host died first, the app might have time to clear up.
+    const { pid } = killed.host.child;
+    const [leader] = /^[1-9]\d*/.exec(readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8'));
+    process.kill(-leader, 'SIGKILL');
     killed.host.child.kill('SIGKILL');
     await killed.host.done;
     const [left] = namesIn(folder).filter((name) => name !== '.webdrive-notes');
