@@ -2,7 +2,7 @@
 // The git URL installs what is committed.
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
-import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -15,11 +15,14 @@ const ENTRIES = Object.keys(exports)
 /** These act as soon as they are loaded, and only a renderer has what they need. */
 const inRenderer = (entry) => entry.startsWith('portwarden/electron/');
 
+const typesOf = (entries) =>
+  entries.map((entry, index) => `export type * as entry${index} from '${entry}';`).join('\n');
+
 const TYPED = `import { MessageChannel } from 'node:worker_threads';
 import { connect } from 'portwarden/child';
 import { Broker } from 'portwarden/host';
 import { createMozSockets } from 'portwarden/moz';
-${ENTRIES.map((entry, index) => `export type * as entry${index} from '${entry}';`).join('\n')}
+${typesOf(ENTRIES.filter((entry) => !entry.includes('electron')))}
 const { port1, port2 } = new MessageChannel();
 const broker = new Broker();
 broker.on('decision', ({ allowed }) => allowed satisfies boolean);
@@ -48,6 +51,8 @@ const FILES = {
     new (require('portwarden/host').Broker)().launch('app');`,
   'typed.mts': TYPED,
   'typed.cts': TYPED,
+  'every.mts': typesOf(ENTRIES),
+  'every.cts': typesOf(ENTRIES),
 };
 
 const run = (cwd, command, ...args) =>
@@ -71,7 +76,12 @@ function check(folder, source) {
     'node',
   ];
   const types = ['--typeRoots', join(ROOT, 'node_modules/@types')];
-  execFileSync(process.execPath, [...tsc, ...types, 'typed.mts', 'typed.cts'], { cwd: folder, stdio: 'inherit' });
+  const compile = (name) =>
+    execFileSync(process.execPath, [...tsc, ...types, `${name}.mts`, `${name}.cts`], { cwd: folder, stdio: 'inherit' });
+  compile('typed');
+  // Only now, so that the entries above are shown to need none of Electron's types.
+  symlinkSync(join(ROOT, 'node_modules', 'electron'), join(folder, 'node_modules', 'electron'));
+  compile('every');
   console.log(
     `ok: installed from ${source.startsWith('git+') ? 'a git URL' : 'a tarball'}; the command, ESM, CommonJS and the types work`,
   );
