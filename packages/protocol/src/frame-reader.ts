@@ -80,6 +80,11 @@ export class FrameReader {
     return this.chunk?.subarray(this.position);
   }
 
+  /** Called from the handler: the kind of the next frame, if the present `read` holds its start. */
+  get nextKind(): number | undefined {
+    return this.chunk?.[this.position];
+  }
+
   /** Returns how many bytes it used, which is all of them unless interrupted. Throws `ProtocolError`. */
   read(bytes: Uint8Array): number {
     this.interrupted = false;

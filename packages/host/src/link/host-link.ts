@@ -78,8 +78,7 @@ export class HostLink {
       {
         control: (id, value) => this.onControl(id, readChildMessage(value)),
         data: (id, bytes) => {
-          // `starttls` must be read in the same turn as the reply before it, or the peer's hello could come between.
-          this.inflow.charge(WORK.write + bytes.length / WORK.bytesPerUnit, false);
+          this.inflow.chargeData(WORK.write + bytes.length / WORK.bytesPerUnit);
           this.actorFor(id, 'data')?.onData(bytes);
         },
         datagram: (id, datagram) => {

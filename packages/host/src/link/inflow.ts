@@ -7,6 +7,7 @@
 import {
   ByteQueue,
   type FrameHandler,
+  FrameKind,
   type FrameLimits,
   FrameReader,
   ProtocolError,
@@ -16,6 +17,11 @@ import type { Clock, Timer } from '../clock.js';
 
 /** In units of about a microsecond of the host's time. */
 export const TURN_WORK = 2000;
+/**
+ * For a link that a whole turn has not brought up to date, until it is. Beside a flood of one-byte writes, another app
+ * keeps about half its rate with this, and a seventh without.
+ */
+const SHORT_TURN_WORK = 200;
 /** Room for control messages and headers, on top of the data that credit allows. */
 const INBOX_SLACK_BYTES = 16 * 1024 * 1024;
 const STEP_BYTES = 256 * 1024;
@@ -35,6 +41,7 @@ export class Inflow {
   private readonly reader: FrameReader;
   private readonly inbox = new ByteQueue();
   private work = 0;
+  private allowance = TURN_WORK;
   private resting = false;
   private penalty: Timer | undefined;
   private held = false;
@@ -63,12 +70,20 @@ export class Inflow {
     this.setPaused(true);
   }
 
-  /** With `mayRest` false, the next frame is still read in this turn, unless the work is far over. */
-  charge(work: number, mayRest = true): void {
+  charge(work: number): void {
     this.work += work;
-    if (this.work < (mayRest ? TURN_WORK : 2 * TURN_WORK)) return;
-    this.reader.interrupt();
-    this.rest();
+    if (this.work >= this.allowance) this.endTurn();
+  }
+
+  /**
+   * A `starttls` must be read in the same turn as the reply before it, or the peer's hello could come between. So data
+   * that a control frame may follow ends the turn only when the work is far over.
+   */
+  chargeData(work: number): void {
+    this.work += work;
+    if (this.work < this.allowance) return;
+    const { nextKind = FrameKind.control } = this.reader;
+    if (nextKind !== FrameKind.control || this.work >= 2 * TURN_WORK) this.endTurn();
   }
 
   get bodyLength(): number {
@@ -122,6 +137,11 @@ export class Inflow {
     }
   }
 
+  private endTurn(): void {
+    this.reader.interrupt();
+    this.rest();
+  }
+
   private rest(): void {
     if (this.resting) return;
     this.resting = true;
@@ -135,6 +155,7 @@ export class Inflow {
       const used = this.read(this.inbox.peek(STEP_BYTES)[0]);
       if (this.state !== 'stopped') this.inbox.consume(used);
     }
+    this.allowance = this.inbox.length > 0 ? SHORT_TURN_WORK : TURN_WORK;
     if (this.inbox.length > 0) return;
     if (this.state === 'draining') this.events.exhausted();
     else if (this.state === 'open') this.setPaused(false);

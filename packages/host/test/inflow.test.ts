@@ -1,0 +1,54 @@
+// How one link's frames are cut into turns, with a clock that the test turns by hand.
+import { FrameWriter } from '../../protocol/src/index.js';
+import { readLimits } from '../src/limits.js';
+import { Inflow } from '../src/link/inflow.js';
+
+const WORK = 10;
+
+/** Returns a function that feeds one batch, and gives the frames of each turn: `d` for data, `c` for control. */
+function turnsOfOneLink() {
+  const waiting = [];
+  let seen = '';
+  const handler = {
+    data() {
+      inflow.chargeData(WORK);
+      seen += 'd';
+    },
+    control() {
+      inflow.charge(WORK);
+      seen += 'c';
+    },
+  };
+  const failed = (error) => {
+    throw error;
+  };
+  const inflow = new Inflow({}, { soon: (run) => waiting.push(run) }, readLimits(), handler, { failed });
+  const writer = new FrameWriter((batch) => inflow.receive(batch));
+  return (frames) => {
+    for (const frame of frames) {
+      if (frame === 'd') writer.data(1, Uint8Array.of(0));
+      else writer.control(1, { type: 'starttls' });
+    }
+    waiting.push(() => writer.flush());
+    const turns = [];
+    while (waiting.length > 0) {
+      seen = '';
+      waiting.shift()();
+      if (seen) turns.push(seen);
+    }
+    expect(turns.join('')).toBe(frames);
+    return turns;
+  };
+}
+
+test('a link that stays behind gets short turns, and whole ones again once it has caught up', () => {
+  const feed = turnsOfOneLink();
+  expect(feed('d'.repeat(460)).map(({ length }) => length)).toEqual([200, 200, 20, 20, 20]);
+  expect(feed('d'.repeat(150))).toHaveLength(1);
+});
+
+test('no turn ends between a reply and the control frame behind it', () => {
+  for (let before = 1; before < 500; before++) {
+    expect(turnsOfOneLink()(`${'d'.repeat(before)}cd`).filter((turn) => turn.startsWith('c'))).toEqual([]);
+  }
+});
