@@ -6,11 +6,12 @@ const COLOURS: Record<Contender, string> = {
   moz: '#1859b5',
   node: '#4d8ae0',
   direct: '#8fb7f0',
+  streams: '#c5d9f7',
   plain: '#57606a',
   wisp: '#d9822b',
   comlink: '#e8b777',
 };
-const [PANEL_WIDTH, PANEL_HEIGHT, LABEL_WIDTH, BAR_WIDTH, BAR_STEP, MARGIN] = [430, 170, 125, 230, 21, 20];
+const [PANEL_WIDTH, PANEL_HEIGHT, LABEL_WIDTH, BAR_WIDTH, BAR_STEP, MARGIN] = [430, 190, 125, 230, 21, 20];
 
 function panel({ row, samples }: Result, index: number): string {
   const scale = BAR_WIDTH / Math.max(...[...samples.values()].flat());

@@ -10,6 +10,7 @@ export const CONTENDERS = {
   moz: 'Portwarden moz',
   node: 'Portwarden Node',
   direct: 'Portwarden Direct',
+  streams: 'moz in bare streams',
   plain: 'plain Node',
   wisp: 'wisp-js',
   comlink: 'comlink bridge',

@@ -54,7 +54,7 @@ async function main(): Promise<void> {
 
   const results: Result[] = [];
   for (const trial of trials) {
-    const contenders = trial.contenders.filter((contender) => wanted.includes(contender));
+    const contenders = wanted.filter((contender) => trial.contenders.includes(contender));
     const own = trial.rows.map(
       (row): Result => ({ row, samples: new Map(contenders.map((contender) => [contender, []])) }),
     );

@@ -46,6 +46,9 @@ function trial(name: WorkloadName, rows: Row[], contenders: readonly Contender[]
 /** At a few thousand operations a second, the JIT is still at work when an ordinary run ends. */
 const longer = (short: Trial): Trial => ({ ...short, run: (contender, seconds) => short.run(contender, 3 * seconds) });
 
+/** For the rows on which setting up and running web streams weighs most. */
+const controlled = (base: Trial): Trial => ({ ...base, contenders: [...base.contenders, 'streams'] });
+
 function flood(name: WorkloadName, what: string): Trial {
   const rows = [higher(`share of requests/s kept while another app floods with ${what}`, { absolute: 0.4 }, 'share')];
   return { name: `flood-${name}`, rows, contenders: ['moz'], run: (_, seconds) => runBesideFlood(name, seconds) };
@@ -67,13 +70,13 @@ export const TRIALS: readonly Trial[] = [
     charted(lower('median', 'round trip, median, µs', { wisp: 1, plain: 2.4 })),
     lower('p99', 'round trip, p99, µs'),
   ]),
-  trial('requests', [charted(higher('requests/s, 100 connections', { wisp: 2, plain: 0.75 }))]),
+  controlled(trial('requests', [charted(higher('requests/s, 100 connections', { wisp: 2, plain: 0.75 }))])),
   trial('download', [charted(higher('download, MB/s', { wisp: 1.4, plain: 0.8 }))]),
   trial('uploadRaised', [charted(higher('upload, 4 MiB watermark, MB/s', { wisp: 2.3, plain: 0.3 }))]),
   trial('upload', [higher('upload, default watermark, MB/s')]),
-  longer(trial('dial', [charted(higher('connections/s, dialled', { wisp: 1.15, plain: 0.75 }))])),
-  longer(trial('accept', [higher('connections/s, accepted', { plain: 0.75 })], SERVERS)),
-  trial('http', [higher('wrk, fixed reply, requests/s')], SERVERS, 'wrk'),
+  controlled(longer(trial('dial', [charted(higher('connections/s, dialled', { wisp: 1.15, plain: 0.75 }))]))),
+  controlled(longer(trial('accept', [higher('connections/s, accepted', { plain: 0.75 })], SERVERS))),
+  controlled(trial('http', [higher('wrk, fixed reply, requests/s')], SERVERS, 'wrk')),
   trial('nodeHttp', [higher('wrk, node:http, requests/s')], ['node', 'plain'], 'wrk'),
   trial('udp', [charted(higher('UDP echoes/s'))]),
   trial('besideDownload', [

@@ -54,12 +54,22 @@ export function tables(results: readonly Result[]): string {
     result.row.title,
     ...(['plain', 'wisp', 'comlink', 'absolute'] as const).map((other) => against(result, other)),
     ...(['node', 'direct'] as const).map((face) => times(ratio(result, face, 'moz'))),
+    times(ratio(result, 'direct', 'streams')),
   ]);
   return [
     table(['', ...Object.values(CONTENDERS)], figures),
     'Ratios of the medians, with the target where there is one:',
     table(
-      ['', 'moz ÷ plain Node', 'moz ÷ wisp-js', 'moz ÷ comlink', 'moz', 'Node ÷ moz', 'Direct ÷ moz'],
+      [
+        '',
+        'moz ÷ plain Node',
+        'moz ÷ wisp-js',
+        'moz ÷ comlink',
+        'moz',
+        'Node ÷ moz',
+        'Direct ÷ moz',
+        'Direct ÷ bare streams',
+      ],
       ratios.filter((cells) => cells.slice(1).some(Boolean)),
     ),
   ].join('\n\n');

@@ -5,11 +5,16 @@ interface Socket<In, Out = In> {
   readonly opened: Promise<{ readable: ReadableStream<In>; writable: WritableStream<Out>; localPort: number }>;
 }
 
-interface Constructors {
+export interface Constructors {
   TCPSocket: new (host: string, port: number, options: object) => Socket<Uint8Array>;
-  TCPServerSocket: new (host: string) => Socket<Socket<Uint8Array>>;
-  UDPSocket: new (options: object) => Socket<{ data: Uint8Array }>;
+  TCPServerSocket: new (
+    host: string,
+  ) => {
+    readonly opened: Promise<{ readable: ReadableStream<Socket<Uint8Array>>; localPort: number }>;
+  };
 }
+
+type UDPSocketClass = new (options: object) => Socket<{ data: Uint8Array }>;
 
 async function each<Item>(readable: ReadableStream<Item>, use: (item: Item) => void): Promise<void> {
   const reader = readable.getReader();
@@ -35,8 +40,8 @@ async function run(socket: Socket<Uint8Array>, accept: (wire: Wire) => Handlers)
   return wire;
 }
 
-export function directBridge(): Bridge {
-  const { TCPSocket, TCPServerSocket, UDPSocket }: Constructors = Object(globalThis);
+export function directBridge({ TCPSocket, TCPServerSocket }: Constructors = Object(globalThis)): Bridge {
+  const { UDPSocket }: { UDPSocket: UDPSocketClass } = Object(globalThis);
   return {
     connect: (port, handlers, sendBufferSize) =>
       run(new TCPSocket(HOST, port, { noDelay: true, sendBufferSize }), () => handlers),

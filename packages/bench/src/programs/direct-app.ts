@@ -1,4 +1,4 @@
 import { runApp } from '../app.js';
 import { directBridge } from '../bridges/direct.js';
 
-void runApp(directBridge);
+void runApp(() => directBridge());
