@@ -34,6 +34,14 @@ function isPossible({ name, needs }: Trial): boolean {
   return present;
 }
 
+/** Clock ticks since boot: those in which this machine wanted to run, and those of them that its hypervisor withheld. */
+function cpuTicks(): { wanted: number; stolen: number } {
+  const [user, nice, system, , , irq, soft, stolen] = (readFileSync('/proc/stat', 'utf8').match(/\d+/g) ?? []).map(
+    Number,
+  );
+  return { wanted: user + nice + system + irq + soft + stolen, stolen };
+}
+
 async function main(): Promise<void> {
   const text = { type: 'string' } as const;
   const { values } = parseArgs({
@@ -52,6 +60,7 @@ async function main(): Promise<void> {
     throw new Error(`--write needs every trial, every contender and ${LEAST_ROUNDS} rounds or more`);
   }
 
+  const before = cpuTicks();
   const results: Result[] = [];
   for (const trial of trials) {
     const contenders = wanted.filter((contender) => trial.contenders.includes(contender));
@@ -70,7 +79,9 @@ async function main(): Promise<void> {
   }
 
   const machine = `${availableParallelism()} cores of ${cpus()[0].model.trim()}, ${Math.round(totalmem() / 2 ** 30)} GiB, ${type()} ${/[\d.]+/.exec(release())}, Node ${process.version}`;
-  const report = `${machine}. Medians of ${rounds} rounds of ${seconds} s; ± is half the range.\n\n${tables(results)}\n`;
+  const after = cpuTicks();
+  const stolen = Math.round((100 * (after.stolen - before.stolen)) / (after.wanted - before.wanted));
+  const report = `${machine}; ${stolen}% of CPU time lost to the hypervisor. Medians of ${rounds} rounds of ${seconds} s; ± is half the range.\n\n${tables(results)}\n`;
   console.log(report);
   if (!values.write) return;
   const page = join(DOCS, 'performance.md');
