@@ -47,6 +47,11 @@ test('a link that stays behind gets short turns, and whole ones again once it ha
   expect(feed('d'.repeat(150))).toHaveLength(1);
 });
 
+test('light batches in separate turns are never cut, however much they add up to', () => {
+  const feed = turnsOfOneLink();
+  for (let batch = 0; batch < 10; batch++) expect(feed('d'.repeat(90))).toHaveLength(1);
+});
+
 test('no turn ends between a reply and the control frame behind it', () => {
   for (let before = 1; before < 500; before++) {
     expect(turnsOfOneLink()(`${'d'.repeat(before)}cd`).filter((turn) => turn.startsWith('c'))).toEqual([]);

@@ -43,6 +43,7 @@ export class Inflow {
   private work = 0;
   private allowance = TURN_WORK;
   private resting = false;
+  private booked = false;
   private penalty: Timer | undefined;
   private held = false;
   private paused = false;
@@ -71,8 +72,7 @@ export class Inflow {
   }
 
   charge(work: number): void {
-    this.work += work;
-    if (this.work >= this.allowance) this.endTurn();
+    if (this.spend(work)) this.endTurn();
   }
 
   /**
@@ -80,8 +80,7 @@ export class Inflow {
    * that a control frame may follow ends the turn only when the work is far over.
    */
   chargeData(work: number): void {
-    this.work += work;
-    if (this.work < this.allowance) return;
+    if (!this.spend(work)) return;
     const { nextKind = FrameKind.control } = this.reader;
     if (nextKind !== FrameKind.control || this.work >= 2 * TURN_WORK) this.endTurn();
   }
@@ -137,18 +136,31 @@ export class Inflow {
     }
   }
 
+  /** Returns whether the turn is used up. Half way, a new one is booked, so that light turns never add up to a rest. */
+  private spend(work: number): boolean {
+    this.work += work;
+    if (this.work * 2 >= this.allowance) this.bookTurn();
+    return this.work >= this.allowance;
+  }
+
   private endTurn(): void {
     this.reader.interrupt();
     this.rest();
   }
 
   private rest(): void {
-    if (this.resting) return;
     this.resting = true;
+    this.bookTurn();
+  }
+
+  private bookTurn(): void {
+    if (this.booked) return;
+    this.booked = true;
     this.clock.soon(this.wake);
   }
 
   private readonly wake = (): void => {
+    this.booked = false;
     this.resting = false;
     this.work = 0;
     while (this.inbox.length > 0 && !this.blocked) {
