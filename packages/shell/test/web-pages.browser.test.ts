@@ -157,6 +157,29 @@ test('a page opened without the secret is told so', async () => {
   expect(await page.evaluate('portwarden.link.closed.then(String)')).toContain('open the whole URL');
 });
 
+test('the whole URL mends that in the same tab', async () => {
+  const [browser, shell] = await Promise.all([launchBrowser(), served()]);
+  const page = await visit(browser, { url: shell.url.split('#')[0] });
+  await Promise.all([page.waitForEvent('load'), page.evaluate((url) => location.assign(url), shell.url)]);
+  expect(await page.evaluate(ping, { port: (await echoServer()).port })).toBe('ping');
+  expect(page.url()).not.toContain(shell.secret);
+});
+
+test('an app that clears its storage keeps its sockets on the next page', async () => {
+  const { page } = await opened({
+    manifest: { launch_path: '/100%.html' },
+    files: { '100%.html': `${PAGE}<script>sessionStorage.clear(); location.replace('index.html')</script>` },
+  });
+  await page.waitForURL(/index\.html/);
+  const { port } = await echoServer();
+  expect(await page.evaluate(ping, { port })).toBe('ping');
+  await page.evaluate(
+    `new Promise((done) => (indexedDB.deleteDatabase('portwarden-secret').onsuccess = () => done()))`,
+  );
+  await page.reload();
+  expect(await page.evaluate(ping, { port })).toBe('ping');
+});
+
 test('a page on another port of the same name learns nothing, and gets no link even with the secret', async () => {
   const { page, shell } = await opened();
   let request = '';

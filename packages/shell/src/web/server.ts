@@ -63,7 +63,8 @@ export function launchPathOf({ folder, entry, manifest }: AppReport): string {
     throw new ConfigError(`${where} names no file in the app's folder`);
   }
   if (!isPageType(typeOf(entry))) throw new ConfigError(`${where} is not an HTML page: a script needs portwarden run`);
-  return path.startsWith('/') ? path : `/${path}`;
+  // A % that begins no escape stands for itself in a file's name.
+  return path.replace(/^\/?/, '/').replace(/^[^?#]*/, (file) => file.replace(/%(?![\da-f]{2})/gi, '%25'));
 }
 
 function refuse(socket: Duplex, status: string): void {

@@ -30,18 +30,25 @@ function fromUrl(): string | undefined {
   return secret;
 }
 
-export async function findSecret(): Promise<string> {
+function takeFresh(): string | null {
   const fresh = fromUrl() ?? sessionStorage.getItem(NAME);
   if (fresh) {
-    // A page that redirects at once is gone before IndexedDB has answered. This bridges that moment.
+    // For a frame or window that opens before IndexedDB has answered.
     sessionStorage.setItem(NAME, fresh);
     inStore('readwrite', (store) => store.put(fresh, NAME)).then(
       () => sessionStorage.removeItem(NAME),
       () => {},
     );
-    return fresh;
   }
-  const kept = await inStore('readonly', (store) => store.get(NAME));
-  if (typeof kept === 'string') return kept;
-  throw new Error('open the whole URL that portwarden shell printed');
+  return fresh;
+}
+
+export async function findSecret(): Promise<string> {
+  // Pasting the whole URL into a tab that shows the page changes only the fragment.
+  addEventListener('hashchange', () => location.hash.startsWith(SECRET_PREFIX) && location.reload());
+  const secret = takeFresh() ?? (await inStore('readonly', (store) => store.get(NAME)));
+  if (typeof secret !== 'string') throw new Error('open the whole URL that portwarden shell printed');
+  // The app may have cleared either store, so each page also hands the secret to the next.
+  addEventListener('pagehide', () => sessionStorage.setItem(NAME, secret));
+  return secret;
 }
