@@ -59,11 +59,18 @@ export function fileCause(error: unknown): string {
   return /^E[A-Z]+: ([^,]+)/.exec(text)?.[1] ?? text;
 }
 
-/** Refuses a misspelt option, which would otherwise be a guard that is silently off. */
-export function checkKeys(owner: string, value: unknown, known: readonly string[]): void {
+/** What an object inherits is lost when it is copied or cloned, and that could be a guard. */
+export function checkPlain(owner: string, value: unknown): asserts value is object {
   if (typeof value !== 'object' || value === null || Array.isArray(value)) {
     throw new ConfigError(`${owner} must be an object`);
   }
+  const prototype = Object.getPrototypeOf(value);
+  if (prototype && Object.getPrototypeOf(prototype)) throw new ConfigError(`${owner} must be a plain object`);
+}
+
+/** Refuses a misspelt option, which would otherwise be a guard that is silently off. */
+export function checkKeys(owner: string, value: unknown, known: readonly string[]): void {
+  checkPlain(owner, value);
   const unknown = Object.keys(value).find((key) => !known.includes(key));
   if (unknown !== undefined) throw new ConfigError(`${owner} has no "${unknown}"; it takes ${known.join(', ')}`);
 }

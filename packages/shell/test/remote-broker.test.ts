@@ -168,12 +168,23 @@ describe.each([
     await failed;
   });
 
-  test('options that cannot be cloned leave the port usable, and a port of another kind is refused', async () => {
+  test('cloning never widens a grant', async () => {
+    class Permission {
+      toJSON() {
+        return { connect: ['127.0.0.1:5000'] };
+      }
+    }
+    const { broker, app } = await setUp({ manifest: manifestWith(new Permission()) });
+    expect((await app.grants()).granted).toMatchObject([{ operation: 'connect', rule: '127.0.0.1:5000' }]);
+    const policy = Object.create({ deny: ['*:*'] });
+    await expect(broker.attach(channel().host, { manifest: NO_RULES, policy })).rejects.toThrow('plain object');
+  });
+
+  test('options that cannot be cloned end the link, and a port of another kind is refused', async () => {
     const { broker } = await setUp();
     const [{ host, child }, other] = [channel(), otherChannel()];
-    await expect(broker.attach(host, { manifest: { name() {} } })).rejects.toThrow(/could not be cloned/);
-    await broker.attach(host, { manifest: LOOPBACK_MANIFEST });
-    await connect(child);
+    await expect(broker.attach(host, { manifest: NO_RULES, policy: { deny() {} } })).rejects.toThrow('plain data');
+    await expect(connect(child)).rejects.toMatchObject({ code: 'ERR_LINK_CLOSED' });
     await expect(broker.attach(other.host, { manifest: LOOPBACK_MANIFEST })).rejects.toThrow(
       /takes only a MessagePort/,
     );

@@ -3,7 +3,9 @@
  * However the broker's thread or process ends, everything that waits on it settles.
  */
 import { EventEmitter } from 'node:events';
+import { checkPlain } from '../../../host/src/errors.js';
 import { type AppStats, type AttachOptions, type BrokerOptions, ConfigError } from '../../../host/src/index.js';
+import { parseManifest } from '../../../host/src/manifest/manifest.js';
 import { assetPath } from '../../../host/src/sandbox/assets.js';
 import { AppRecord } from './app-record.js';
 import { type BrokerApi, CALLBACKS, type Handle, type Notice, type ShellApi } from './contract.js';
@@ -18,6 +20,15 @@ export interface Runner<Port> {
   /** Throws if `port` is not of the kind that can be moved there. */
   checkPort(port: Port): void;
   stop(): void;
+}
+
+/** Options cross as clones, so the broker's own check would come too late. */
+function checkCloneable(owner: string, options: unknown): void {
+  checkPlain(owner, options);
+  for (const part of ['policy', 'limits']) {
+    const value: unknown = Reflect.get(options, part);
+    if (value !== undefined) checkPlain(part, value);
+  }
 }
 
 class BrokerProxy<Port> extends EventEmitter<RemoteBrokerEvents> implements RemoteBroker<Port> {
@@ -49,9 +60,7 @@ class BrokerProxy<Port> extends EventEmitter<RemoteBrokerEvents> implements Remo
   }
 
   static async start<Port>(run: (script: string) => Runner<Port>, options: BrokerOptions): Promise<RemoteBroker<Port>> {
-    if (typeof options !== 'object' || options === null || Array.isArray(options)) {
-      throw new ConfigError('the options of a Broker must be an object');
-    }
+    checkCloneable('the options of a Broker', options);
     const callbacks = CALLBACKS.filter((name) => typeof options[name] === 'function');
     const plain = { ...options };
     for (const name of callbacks) delete plain[name];
@@ -70,13 +79,24 @@ class BrokerProxy<Port> extends EventEmitter<RemoteBrokerEvents> implements Remo
 
   async attach(port: Port, options: AttachOptions): Promise<RemoteApp> {
     this.#runner.checkPort(port);
-    return this.#enrol(false, async (handle, record) =>
-      record.app(await this.#broker.callWith(port, 'attach', handle, options)),
-    );
+    try {
+      checkCloneable('the options of attach', options);
+      // Read here, because a list that cloning lost would leave a permission that asks for everything.
+      const manifest = options.manifest === undefined ? options.manifest : parseManifest(options.manifest).manifest;
+      return await this.#enrol(false, async (handle, record) =>
+        record.app(await this.#broker.callWith(port, 'attach', handle, { ...options, manifest })),
+      );
+    } catch (error) {
+      // Otherwise the child would wait on it for ever.
+      Object(port).close();
+      if (Object(error).name !== 'DataCloneError') throw error;
+      throw new ConfigError('attach needs a port that is still open and has not been moved, and options of plain data');
+    }
   }
 
   async launch(folder: string, options: RemoteLaunchOptions = {}): Promise<RemoteLaunchedApp> {
-    if ([options?.stdio].flat().some((how) => String(how) === 'pipe')) {
+    checkCloneable('the options of launch', options);
+    if ([options.stdio].flat().some((how) => String(how) === 'pipe')) {
       throw new ConfigError('stdio cannot be "pipe" for a broker in another thread or process: use inherit or ignore');
     }
     return this.#enrol(true, async (handle, record) =>
