@@ -4,7 +4,7 @@ import { ConfigError } from './errors.js';
 import type { AppIdentity, AppStats, LinkEnd } from './events.js';
 import type { Judge } from './gate/judge.js';
 import type { HostLink } from './link/host-link.js';
-import { touches } from './permissions/grants.js';
+import { takesBack } from './permissions/grants.js';
 import { type GrantSummary, summarize } from './permissions/policy.js';
 import { parseRule, type Rule } from './permissions/rule.js';
 
@@ -38,7 +38,7 @@ export function createApp(identity: AppIdentity, link: HostLink, judge: Judge): 
       const rule = readRule('revoke', operation, text);
       grants.revoke(operation, rule);
       judge.forget();
-      link.withdraw((target) => target.operation === operation && touches(rule, target));
+      link.withdraw((target) => target.operation === operation && takesBack(rule, target));
     },
     stats: () => link.stats(),
     close: () => link.close(),

@@ -2,17 +2,34 @@
  * The audit file: one JSON object per line, appended before the operation that it records goes ahead.
  * The write is synchronous because a decision must not take effect unless it has been recorded.
  */
-import { closeSync, openSync, writeSync } from 'node:fs';
+import { closeSync, openSync, readSync, statSync, writeSync } from 'node:fs';
 import { printable } from '../../protocol/src/index.js';
 import { ConfigError, fileCause } from './errors.js';
 
 const AUDIT_VERSION = 1;
 
+/** False where that cannot be told, as for a pipe or a file that may only be written. */
+function endsMidLine(path: string): boolean {
+  let fd: number | undefined;
+  try {
+    const stats = statSync(path);
+    if (!stats.isFile() || stats.size === 0) return false;
+    fd = openSync(path, 'r');
+    const last = Buffer.alloc(1);
+    readSync(fd, last, 0, 1, stats.size - 1);
+    return String(last) !== '\n';
+  } catch {
+    return false;
+  } finally {
+    if (fd !== undefined) closeSync(fd);
+  }
+}
+
 export class AuditLog {
   private fd: number | undefined;
   private failing = false;
   /** A failed write left half a line, so the next record must begin a new one. */
-  private torn = false;
+  private torn: boolean;
 
   /** `failed` is called once for each spell of failures. */
   constructor(
@@ -24,6 +41,7 @@ export class AuditLog {
     } catch (error) {
       throw new ConfigError(`cannot open the audit file ${path}: ${fileCause(error)}`);
     }
+    this.torn = endsMidLine(path);
   }
 
   /** Returns whether the whole record was written. */

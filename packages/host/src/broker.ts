@@ -21,7 +21,8 @@ import { type CheckedManifest, type ManifestSource, parseManifest } from './mani
 import { type Grants, touches } from './permissions/grants.js';
 import { type CheckedPolicy, grantsFor, type Policy, readPolicy } from './permissions/policy.js';
 import { parseRule, type Rule } from './permissions/rule.js';
-import { type AppProcess, LAUNCH_KEYS, type ProcessOptions, startProcess } from './sandbox/launch.js';
+import { type AppProcess, startProcess } from './sandbox/launch.js';
+import { LAUNCH_KEYS, type ProcessOptions } from './sandbox/options.js';
 
 export interface BrokerOptions {
   limits?: Partial<Limits>;
@@ -60,13 +61,13 @@ export interface Platform {
 
 function readRoots(ca: BrokerOptions['ca']): string[] {
   return [ca ?? []].flat().map((root) => {
-    const text = typeof root === 'string' ? root : Buffer.from(root).toString();
     try {
+      const text = typeof root === 'string' ? root : Buffer.from(root).toString();
       checkCertificates('ca', text);
+      return text;
     } catch {
       throw new ConfigError('ca must be the PEM text of certificates, not a file name or another format');
     }
-    return text;
   });
 }
 

@@ -25,7 +25,7 @@ export interface DecisionEvent {
   /** The name or address that was asked for. `*` is all interfaces. */
   readonly host: string;
   readonly port?: number;
-  /** The addresses that were allowed. Empty for a denial. */
+  /** The addresses that were allowed. Empty for a denial, and for a name that is yet to be resolved. */
   readonly addresses: readonly string[];
   readonly allowed: boolean;
   /** The grant that allowed it, or the message of the denial. */

@@ -22,4 +22,5 @@ export type { Limits } from './limits.js';
 export { type AppReport, inspectApp, readManifest } from './manifest/app-folder.js';
 export type { CheckedManifest, Manifest, ManifestSource } from './manifest/manifest.js';
 export type { GrantSummary, Policy } from './permissions/policy.js';
-export type { Exit, SandboxKind } from './sandbox/launch.js';
+export type { Exit } from './sandbox/launch.js';
+export type { SandboxKind } from './sandbox/options.js';

@@ -5,6 +5,7 @@ import { tempFolder } from '../../testing/files.js';
 import { attachChild, linked, portPair, testBroker } from '../../testing/linked.js';
 import { LOOPBACK_MANIFEST, manifestWith } from '../../testing/manifests.js';
 import { closing, echoServer, readAll, tcpClient, tcpServer, udpPeer } from '../../testing/peers.js';
+import { makeApp } from '../../testing/processes.js';
 import { event, until } from '../../testing/wait.js';
 import { Broker, ConfigError } from '../src/index.js';
 
@@ -44,6 +45,24 @@ test('revoking a listen closes the listener and what it accepted', async () => {
   app.revoke('listen', 'localhost:*');
   expect(await Promise.all([codeOf(server), codeOf(socket)])).toEqual(['ERR_ACCESS_DENIED', 'ERR_ACCESS_DENIED']);
   await closing(client);
+});
+
+test.each([
+  ['127.0.0.1:0', '127.0.0.1:0'],
+  ['127.0.0.1:*', '127.0.0.1:0'],
+  ['127.0.0.1:*', '127.0.0.1:1024-65535'],
+  ['127.0.0.1:*', '127.0.0.1:1025-65535'],
+])('under %s, revoking %s closes what was opened on port 0, and refuses more', async (held, revoked) => {
+  const { app, TCPServerSocket, UDPSocket } = await linked({
+    manifest: manifestWith({ listen: [held] }, { bind: [held] }),
+  });
+  const open = () => [new TCPServerSocket(0), new UDPSocket({ localAddress: '127.0.0.1' })];
+  const sockets = open();
+  await Promise.all(sockets.map((socket) => socket.opened));
+  for (const operation of ['listen', 'bind']) app.revoke(operation, revoked);
+  expect(app.stats().sockets).toEqual([]);
+  const codes = await Promise.all(open().map((socket) => socket.opened.catch(({ code }) => code)));
+  expect(codes).toEqual(['ERR_ACCESS_DENIED', 'ERR_ACCESS_DENIED']);
 });
 
 test('revoking during a lookup or a dial stops that connect', async () => {
@@ -162,6 +181,31 @@ test('events and the audit file tell the same story, and text from the app stays
   expect(statSync(audit).mode & 0o077).toBe(0);
 });
 
+test('a name is on record before the resolver sees it, in a file that an earlier run left mid-line', async () => {
+  const audit = join(tempFolder({ audit: '{"v":1,"ti' }), 'audit');
+  let lines;
+  const resolver = () => {
+    lines = readFileSync(audit, 'utf8').trim().split('\n');
+    return [];
+  };
+  const { TCPSocket } = await linked({ audit, resolver });
+  expect(await codeOf(new TCPSocket('secret.test', 8000))).toBe('ENOTFOUND');
+  expect(lines.slice(1).map((line) => JSON.parse(line))).toMatchObject([
+    { event: 'attach' },
+    { event: 'decision', operation: 'lookup', host: 'secret.test', allowed: true, addresses: [] },
+  ]);
+});
+
+test.each([
+  [{ allowRead: 'folder' }, 'allowRead must be an array of paths'],
+  [{ args: [1] }, 'args must be an array of strings'],
+  [{ env: { A: {} } }, 'env must be an object of strings'],
+  [{ stdio: 'x' }, 'stdio must be inherit, pipe or ignore'],
+  [{ sandbox: 'toString' }, 'sandbox must be one of'],
+])('launch refuses the options %j with the cause', async (options, message) => {
+  await expect(testBroker().broker.launch(makeApp(''), options)).rejects.toThrow(message);
+});
+
 test('closing the broker waits for the tail of a closed connection, and then refuses new apps', async () => {
   const peer = await tcpServer();
   const { broker, TCPSocket } = await linked();
@@ -184,6 +228,8 @@ test.each([
   [{ limits: { sockets: 0 } }, 'the limit sockets must be an integer from 1'],
   [{ limits: { bufferedBytes: 4096 } }, 'at least 1572864 for 4096 sockets'],
   [{ ca: 'roots.pem' }, 'not a file name'],
+  [{ ca: 5 }, 'ca must be the PEM text'],
+  [{ policy: Object.create({ deny: [] }) }, 'policy must be a plain object'],
   [{ prompt: true }, 'prompt must be a function'],
   [{ audit: '/no/such/folder/audit' }, 'cannot open the audit file'],
 ])('the options %j are refused with the cause', (options, message) => {

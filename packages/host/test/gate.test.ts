@@ -53,6 +53,17 @@ test('localhost reaches a server on either loopback address without a lookup', a
   socket.close();
 });
 
+test("an address from a lookup falls under its name's deny rule", async () => {
+  const { link, TCPSocket, driver } = await linked({
+    manifest: manifestWith({}),
+    policy: { deny: ['a.test:8000'] },
+    names: { 'a.test': ['192.0.2.1'] },
+  });
+  const [address] = await lookup(coreOf(link), 'a.test');
+  expect((await event(new TCPSocket(address, 8000), 'error')).message).toContain('deny rule "a.test:8000"');
+  expect(driver.dials).toEqual([]);
+});
+
 test('an address from a lookup counts as its name, on the ports of that name', async () => {
   const names = { 'a.test': ['192.0.2.1', '10.0.0.1'] };
   const { TCPSocket, link, driver } = await linked({ manifest: manifestWith({ connect: ['a.test:8000'] }), names });

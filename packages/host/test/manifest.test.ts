@@ -93,6 +93,15 @@ test('a list that is undefined in an object never turns into "everything"', () =
   expect(() => read({ type: 'privileged', permissions: { 'tcp-socket': inherited } })).toThrow('must be an object');
 });
 
+test.each([
+  [{ permissions: { 'tcp-socket': {}, connect: ['a.test:8000'] } }, '"permissions"'],
+  [{ permissions: { 'tcp-socket': {} }, connect: ['a.test:8000'] }, 'the manifest'],
+])('a list outside its permission is an error, not a request for everything', (manifest, owner) => {
+  expect(() => parseManifest(manifest)).toThrow(
+    `the list "connect" belongs inside a socket permission, not in ${owner}`,
+  );
+});
+
 test('a misspelt permission grants nothing, and is pointed out', () => {
   const { manifest, warnings } = parseManifest(CLEAN.replace('tcp-socket', 'tcp_sockets'), 'm');
   expect(manifest.permissions).toEqual({});

@@ -110,6 +110,8 @@ describe('rules', () => {
     ['connect', '*.10.0.0.1:80', 'CIDR'],
     ['connect', '10.0.0.0/33:80', 'from 0 to 32'],
     ['connect', '10.1/16:80', 'not a plain IP address'],
+    ['connect', '192.168.001.010:80', 'would mean 192.168.1.8'],
+    ['connect', '192.168.1:80', 'would mean 192.168.0.1'],
     ['connect', 'a b.test:80', 'not a name'],
     ['listen', 'a.test:8080', 'not a name'],
     ['multicast', '224.0.0.251:5353', 'no port'],
@@ -250,6 +252,42 @@ describe('types and lists', () => {
     ]);
     grants.grant({ operation: 'connect', rule, source: 'host' });
     expect(outcome(grants, 'connect', '10.0.0.1 8000')).toBe('allowed');
+  });
+
+  test.each([
+    ['a.test:*', 'a.test=127.0.0.1 8000'],
+    ['127.0.0.1:*', 'a.test=127.0.0.1 8000'],
+    ['8.8.8.8:*', 'a.test=8.8.8.8 8000'],
+    ['localhost:*', 'localhost=127.0.0.1 8000'],
+  ])('revoking %s takes away %s, and granting it again is enough', (text, place) => {
+    const grants = grantsOf(manifestWith({ connect: ['a.test:*', '127.0.0.1:*'] }));
+    const rule = parseRule(text, 'connect', '');
+    grants.revoke('connect', rule);
+    expect(outcome(grants, 'connect', place)).toBe('undecided');
+    grants.grant({ operation: 'connect', rule, source: 'host' });
+    expect(outcome(grants, 'connect', place)).toBe('allowed');
+    expect(summarize(grants).revoked).toEqual([]);
+  });
+
+  test.each([
+    ['*:*', '127.0.0.1:5000', true],
+    ['*.test:*', 'a.test:5000', true],
+    ['*.test:*', '*.a.test:*', true],
+    ['10.0.0.0/8:*', '10.1.0.0/16:5000-5100', true],
+    ['localhost:*', '[::1]:5000', true],
+    ['*.a.test:*', '*.test:*', false],
+    ['10.1.0.0/16:*', '10.0.0.0/8:*', false],
+    ['127.0.0.1:*', 'localhost:*', false],
+    ['a.test:5000', 'a.test:5000-5001', false],
+  ])('revoking %s ends the listing of %s: %s', (revoked, held, gone) => {
+    const grants = grantsOf(manifestWith({ connect: [held] }));
+    grants.revoke('connect', parseRule(revoked, 'connect', ''));
+    expect(summarize(grants)).toMatchObject(
+      gone
+        ? { granted: [], revoked: [] }
+        : { granted: [{ rule: held }], revoked: [{ operation: 'connect', rule: revoked }] },
+    );
+    expect(grants.hasAny('connect')).toBe(!gone);
   });
 });
 

@@ -26,10 +26,12 @@ export async function openLocal<Socket extends { readonly local: LocalEnd; close
     judge.refuseIfLost(version, rest[0], attempt);
     return openLocal(judge, rest, attempt, open, version);
   }
-  const target = { ...asked, port: socket.local.localPort };
+  const target = { ...asked, port: socket.local.localPort, chosen: asked.port === 0 };
   try {
     attempt.throwIfCancelled();
     judge.refuseIfLost(version, target, attempt);
+    // The system may have chosen a port in a range that was revoked from the grant.
+    if (judge.allows(asked, attempt) && !judge.allows(target, attempt)) judge.refuseIfLost(0, target, attempt);
   } catch (error) {
     socket.close();
     throw error;

@@ -68,8 +68,8 @@ export class Gate {
     let candidates = this.remoteCandidates(operation, host, port);
     if (typeof host === 'string') {
       if (!isLocalhost(host)) {
-        await this.judge.choose(candidates, attempt, purpose);
-        attempt.throwIfCancelled();
+        // A query to the resolver is traffic too, and so is a decision of its own.
+        this.judge.confirm(await this.judge.choose(candidates, attempt, purpose), attempt, 'lookup');
         const addresses = await resolveName(this.resolver, this.clock, host, attempt);
         attempt.throwIfCancelled();
         candidates = addresses.map((address) => ({ operation, name: host, address, port }));
@@ -172,7 +172,8 @@ export class Gate {
     }
     const target = { operation, address: asDestination(host), port };
     const name = this.names.get(target.address.text);
-    return [name !== undefined && this.judge.allows({ ...target, name }) ? { ...target, name } : target];
+    const named = { ...target, name };
+    return [name !== undefined && this.judge.grants.judge(named).outcome !== 'undecided' ? named : target];
   }
 
   /** Loopback comes first, so that a choice made for the app is the narrowest. */

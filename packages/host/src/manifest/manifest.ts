@@ -5,7 +5,7 @@
  * socket permission, where a key that went unread would leave no lists and so ask for everything.
  */
 import type { Node } from 'jsonc-parser';
-import type { Operation } from '../../../protocol/src/index.js';
+import { OPERATIONS, type Operation } from '../../../protocol/src/index.js';
 import { ConfigError } from '../errors.js';
 import type { AppType } from '../permissions/grants.js';
 import { parseRule, type Rule } from '../permissions/rule.js';
@@ -123,6 +123,9 @@ class Reader {
         found.set(key, value);
         continue;
       }
+      // A brace closed too early would leave the permission with no lists.
+      if (others === 'ignore' && value.type === 'array' && OPERATIONS.some((list) => list === plain(spelt)))
+        this.fail(keyNode, `the list "${plain(spelt)}" belongs inside a socket permission, not in ${owner}`);
       const meant = known.find((name) => resembles(spelt, name));
       const problem = `unknown key ${JSON.stringify(spelt)} in ${owner}`;
       if (others === 'refuse')

@@ -36,7 +36,7 @@ function remedy(target: Target, verdict: Undecided): string {
   const flag = `--allow-${operation} '${rule}'`;
   if (verdict.lowPort) return `ports below 1024 are for certified apps; to allow this one, run with ${flag}`;
   const cause =
-    name !== undefined && verdict.lacks === 'address' && !isLocalhost(name)
+    name !== undefined && verdict.lacks === 'address' && name !== 'localhost'
       ? `it resolves to the ${address?.scope} address ${address?.text}, which needs an address rule`
       : 'no rule covers it';
   if (port > 0 && port < 1024) return `${cause}; run with ${flag} (a manifest gets ports below 1024 only if certified)`;

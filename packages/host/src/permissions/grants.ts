@@ -2,13 +2,22 @@
  * The permission checker: what one app may do. It is pure, with no I/O and no clock.
  *
  * - A deny rule beats everything.
- * - Otherwise a grant must cover the target, and must be newer than every revocation that touches it.
- * - A name needs a grant of its own. Its address needs a second one unless it is public.
+ * - Otherwise a grant must cover the target. A name needs a grant of its own, and its address a second one unless it
+ *   is public.
+ * - A grant counts only if it is newer than every revocation that touches the part which it is needed for.
  * - What is neither denied nor granted is `undecided`, which only the user can turn into a yes.
  */
 import type { Operation } from '../../../protocol/src/index.js';
 import { type Address, isLocalhost } from './address.js';
-import { coversAddress, coversName, coversPort, FIRST_HIGH_PORT, isLocalOperation, type Rule } from './rule.js';
+import {
+  contains,
+  coversAddress,
+  coversName,
+  coversPort,
+  FIRST_HIGH_PORT,
+  isLocalOperation,
+  type Rule,
+} from './rule.js';
 
 export type AppType = 'web' | 'privileged' | 'certified';
 export type GrantSource = 'manifest' | 'host' | 'user';
@@ -25,6 +34,8 @@ export interface Target {
   readonly name?: string;
   readonly address?: Address;
   readonly port?: number;
+  /** The app asked for port 0, and `port` is the system's choice. */
+  readonly chosen?: boolean;
   /** For a socket on all interfaces: the addresses that it would be reachable at. */
   readonly reaches?: readonly Address[];
 }
@@ -48,13 +59,24 @@ export function touches(rule: Rule, { operation, name, address, port, reaches }:
   return [address, address.embedded, ...(reaches ?? [])].some((one) => one && coversAddress(rule, one, local));
 }
 
+/** As `touches`, but a rule that could grant port 0 also takes back what was opened with it. */
+export function takesBack(rule: Rule, target: Target): boolean {
+  const anyPort = (target.chosen || target.port === 0) && coversPort(rule, 0);
+  return touches(rule, anyPort ? { ...target, port: rule.high } : target);
+}
+
+export interface Revocation {
+  readonly operation: Operation;
+  readonly rule: Rule;
+}
+
 export type LentGrant = Numbered<Grant>;
 
 export class Grants {
   /** Goes up with every change, so that callers know when a verdict is stale. */
   version = 0;
   private grants: Numbered<Grant>[] = [];
-  private revocations: Numbered<{ operation: Operation; rule: Rule }>[] = [];
+  private revocations: Numbered<Revocation>[] = [];
   private readonly denials: Rule[] = [];
 
   constructor(readonly type: AppType) {}
@@ -67,6 +89,15 @@ export class Grants {
     return this.denials;
   }
 
+  /** The revocations that may cut into an older grant, and that no newer one has undone. */
+  get revoked(): readonly Revocation[] {
+    return this.revocations.filter(({ operation, rule, serial }) => {
+      const grants = this.grants.filter((grant) => grant.operation === operation);
+      const undone = grants.some((grant) => grant.serial > serial && contains(grant.rule, rule));
+      return !undone && grants.some((grant) => grant.serial < serial);
+    });
+  }
+
   grant(grant: Grant): void {
     const same = (old: Grant): boolean =>
       old.operation === grant.operation && old.rule.text === grant.rule.text && old.source === grant.source;
@@ -75,9 +106,8 @@ export class Grants {
 
   /** Takes away what `rule` covers, whichever grant gave it. A later grant can give it back. */
   revoke(operation: Operation, rule: Rule): void {
-    const other = (old: { operation: Operation; rule: Rule }): boolean =>
-      old.operation !== operation || old.rule.text !== rule.text;
-    this.grants = this.grants.filter(other);
+    const other = (old: Revocation): boolean => old.operation !== operation || old.rule.text !== rule.text;
+    this.grants = this.grants.filter((old) => old.operation !== operation || !contains(rule, old.rule));
     this.revocations = [...this.revocations.filter(other), { operation, rule, serial: ++this.version }];
   }
 
@@ -97,15 +127,14 @@ export class Grants {
     const denial = this.denials.find((rule) => touches(rule, target));
     if (denial) return { outcome: 'denied', rule: denial };
 
-    const { operation, port } = target;
-    const revoked = this.lastRevoked(target);
+    const { operation, port, chosen } = target;
     const relevant = [...this.grants, ...extra].filter(
-      (grant) => grant.serial > revoked && grant.operation === operation && coversPort(grant.rule, port),
+      (grant) => grant.operation === operation && coversPort(grant.rule, chosen ? 0 : port),
     );
     const usable = relevant.filter((grant) => !this.barredByLowPort(grant, port));
-    const found = find(usable, target);
+    const found = this.find(usable, target);
     if (typeof found !== 'string') return { outcome: 'allowed', grant: found };
-    return { outcome: 'undecided', lacks: found, lowPort: find(relevant, target) !== found };
+    return { outcome: 'undecided', lacks: found, lowPort: this.find(relevant, target) !== found };
   }
 
   /** Whether a socket that was allowed `target` at `version` has lost it since. */
@@ -128,24 +157,31 @@ export class Grants {
 
   private lastRevoked(target: Target): number {
     return (
-      this.revocations.findLast(({ operation, rule }) => operation === target.operation && touches(rule, target))
+      this.revocations.findLast(({ operation, rule }) => operation === target.operation && takesBack(rule, target))
         ?.serial ?? 0
     );
   }
-}
 
-/** The grant that allows `target`, or the part of it that has none. */
-function find(grants: readonly Grant[], { operation, name, address }: Target): Grant | 'name' | 'address' {
-  const byName = name === undefined ? undefined : grants.find(({ rule }) => coversName(rule, name));
-  if (name !== undefined && !isLocalhost(name)) {
-    if (!byName) return 'name';
-    if (!address || address.scope === 'public') return byName;
+  /** The grant that allows `target`, or the part of it that has none. */
+  private find(grants: readonly LentGrant[], target: Target): Grant | 'name' | 'address' {
+    const { operation, name, address } = target;
+    const since = (part: Target): readonly LentGrant[] => {
+      const revoked = this.lastRevoked(part);
+      return revoked === 0 ? grants : grants.filter(({ serial }) => serial > revoked);
+    };
+    const resolved = name !== undefined && !isLocalhost(name);
+    if (resolved || !address) {
+      const forName = ({ rule }: Grant): boolean => name !== undefined && coversName(rule, name);
+      const byName = since({ ...target, address: undefined }).find(forName);
+      if (!byName || !address) return byName ?? 'name';
+      const alone = address.scope === 'public' && since(target).find(forName);
+      if (alone) return alone;
+    }
+    const local = isLocalOperation(operation);
+    const byAddress = since(resolved ? { ...target, name: undefined } : target).find(
+      ({ rule }) =>
+        coversAddress(rule, address, local) && (local || rule.host.kind !== 'any' || address.scope !== 'link-local'),
+    );
+    return byAddress ?? 'address';
   }
-  if (!address) return byName ?? 'name';
-  const local = isLocalOperation(operation);
-  const byAddress = grants.find(
-    ({ rule }) =>
-      coversAddress(rule, address, local) && (local || rule.host.kind !== 'any' || address.scope !== 'link-local'),
-  );
-  return byAddress ?? 'address';
 }

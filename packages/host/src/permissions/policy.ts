@@ -33,6 +33,8 @@ export interface GrantSummary {
     /** False where the rule lists ports below 1024 that the app does not get. */
     readonly whole: boolean;
   }[];
+  /** What `revoke` has taken back, where older grants are still listed. Those do not count within these rules. */
+  readonly revoked: readonly { readonly operation: Operation; readonly rule: string }[];
   readonly denied: readonly string[];
   /** What was asked for and not granted, with the reason. */
   readonly warnings: readonly string[];
@@ -88,6 +90,7 @@ export function summarize(grants: Grants): GrantSummary {
           grant.operation === 'multicast' ||
           !grants.barredByLowPort(grant, Math.min(grant.rule.high, grant.rule.low || 1)),
       })),
+    revoked: grants.revoked.map(({ operation, rule }) => ({ operation, rule: rule.text })),
     denied: grants.denied.map(({ text }) => text),
     warnings,
   };

@@ -50,6 +50,10 @@ function readHost(text: string): HostPattern {
   if (host === undefined) throw new Malformed(`"${text}" is not a name, an IP address or a CIDR range`);
   if (typeof host !== 'string') {
     if (wild) throw new Malformed('"*." goes before a domain; for addresses use a CIDR range');
+    // A leading zero makes a number octal, and a missing part is filled in at the third place, not the last.
+    if (/^\d+(\.\d+)+$/.test(text) && text !== host.text) {
+      throw new Malformed(`"${text}" would mean ${host.text}; write four numbers with no leading zeros`);
+    }
     return { kind: 'range', base: host, bits: fullBits(host) };
   }
   if (wild) return { kind: 'subdomains', suffix: `.${host}` };
@@ -118,6 +122,18 @@ export function parseRule(text: unknown, use: Operation | 'deny', where: string)
 export function coversPort({ low, high }: Rule, port: number | undefined): boolean {
   if (port === undefined) return true;
   return (port >= low && port <= high) || (port === 0 && low <= FIRST_HIGH_PORT && high === LAST_PORT);
+}
+
+/** Whether `outer` covers all that `inner` does. Where that takes more than a look at the two, it says no. */
+export function contains(outer: Rule, inner: Rule): boolean {
+  if (outer.low > inner.low || outer.high < inner.high) return false;
+  const [wide, narrow] = [outer.host, inner.host];
+  if (wide.kind === 'any' || hostText(wide) === hostText(narrow)) return true;
+  if (narrow.kind === 'name') return coversName(outer, narrow.name);
+  if (narrow.kind === 'subdomains') return coversName(outer, narrow.suffix);
+  if (narrow.kind !== 'range' || narrow.base.scope === 'unspecified') return false;
+  if (wide.kind === 'loopback') return narrow.base.scope === 'loopback' && narrow.bits === fullBits(narrow.base);
+  return wide.kind === 'range' && wide.bits <= narrow.bits && inRange(narrow.base.ip, wide.base.ip, wide.bits);
 }
 
 export function coversName({ host }: Rule, name: string): boolean {

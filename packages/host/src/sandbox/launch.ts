@@ -11,31 +11,11 @@ import type { AppFolder } from '../manifest/app-folder.js';
 import { assetPath } from './assets.js';
 import { loadedLibraries, SCRATCH, type Share } from './mounts.js';
 import { inNamespaces, namespacesObstacle, READY, TOOL_PATH } from './namespaces.js';
+import { checkProcessOptions, type ProcessOptions, type SandboxKind } from './options.js';
 import { permissionFlags, permissionModelObstacle } from './permission-model.js';
 import { pipePair } from './pipe-pair.js';
 import { checkDescriptors, makeWorkFolder, removeWorkFolder } from './resources.js';
 import { killWithHost } from './watchdog.js';
-
-export type SandboxKind = 'namespaces' | 'permission-model' | 'none';
-type Stdio = 'inherit' | 'pipe' | 'ignore';
-
-export interface ProcessOptions {
-  /** The app's `process.argv`, from index 2 on. */
-  args?: readonly string[];
-  /** Folders or files that the app may read, besides its own folder. They keep their paths. */
-  allowRead?: readonly string[];
-  allowWrite?: readonly string[];
-  /** The app's environment. It inherits nothing from the host's. */
-  env?: Readonly<Record<string, string>>;
-  /** Default `auto`: namespaces, else the permission model, else an error. */
-  sandbox?: SandboxKind | 'auto';
-  /** The Node executable. Default: the one that runs the host. */
-  node?: string;
-  /** For all three streams, or for each. Default: no stdin, and the host's own stdout and stderr. */
-  stdio?: Stdio | readonly [Stdio, Stdio, Stdio];
-}
-
-export const LAUNCH_KEYS = ['args', 'allowRead', 'allowWrite', 'env', 'sandbox', 'node', 'stdio'] as const;
 
 export interface Exit {
   /** As a shell reports it: 128 plus the number of the signal, if one ended the app. */
@@ -239,9 +219,8 @@ export async function startProcess(
   options: ProcessOptions,
   roots: readonly string[],
 ): Promise<Started> {
+  checkProcessOptions(options);
   const { sandbox = 'auto', allowRead = [], allowWrite = [] } = options;
-  if (!Object.hasOwn(CHOICES, sandbox))
-    throw new ConfigError(`sandbox must be one of ${Object.keys(CHOICES).join(', ')}`);
   if (/\.html?$/i.test(app.entry ?? '')) {
     throw new ConfigError(`launch_path ${app.manifest.launch_path} is a web page: open it with \`portwarden shell\``);
   }
