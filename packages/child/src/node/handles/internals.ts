@@ -145,9 +145,12 @@ export function newJsStream(): JsStream {
  */
 export function replaceTlsWrapping(replace: (original: Method) => Method): void {
   const name = '_wrapHandle';
-  const loaded: string[] = Reflect.get(process, 'moduleLoadList');
+  const list: string[] = Reflect.get(process, 'moduleLoadList');
+  // In a context with its own `Object`, as under Jest, `process` may be a copy whose list is stale.
+  const loaded =
+    !(Socket.prototype instanceof Object) || list.some((entry) => /(_tls_wrap|internal\/tls\/wrap)$/.test(entry));
   // Another copy of this package may be waiting in the same way, and loading the module lets it go first.
-  if (name in Socket.prototype || loaded.some((entry) => /(_tls_wrap|internal\/tls\/wrap)$/.test(entry))) {
+  if (name in Socket.prototype || loaded) {
     const { prototype } = builtin('node:tls').TLSSocket;
     prototype[name] = replace(prototype[name]);
     return;
