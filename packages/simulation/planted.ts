@@ -43,7 +43,7 @@ export const PLANTED = [
   [
     'host: a name grant opens a private address',
     'host/src/permissions/grants.ts',
-    "!address || address.scope === 'public'",
+    "address.scope === 'public'",
     'true',
   ],
   [

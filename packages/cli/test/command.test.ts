@@ -147,6 +147,23 @@ describe('on a terminal', () => {
     expect(stdout.match(/"Test" wants to connect to 127\.0\.0\.1:\d+/g)).toHaveLength(3);
   });
 
+  test('an app that has stopped reading the terminal exits, and one that reads again waits', async () => {
+    const session = onTerminal(
+      'run',
+      makeApp(`const ask = (text) => new Promise((done) => {
+          const lines = require('node:readline').createInterface({ input: process.stdin, output: process.stdout });
+          lines.question(text, (line) => { lines.close(); console.log('result ' + line); setTimeout(done, 50); });
+        });
+        ask('first? ').then(() => ask('second? '));`),
+    );
+    for (const word of ['first', 'second']) {
+      await session.output(new RegExp(`${word}\\? `));
+      session.child.stdin.write(`${word}\n`);
+    }
+    const { code, stdout } = await session.done;
+    expect([code, results(stdout)]).toEqual([0, ['first', 'second']]);
+  });
+
   test('--no-prompt denies without asking', async () => {
     const { stdout } = await onTerminal(
       'run',

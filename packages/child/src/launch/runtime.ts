@@ -9,6 +9,7 @@ import { installGlobals } from '../globals.js';
 import { install } from '../node/install.js';
 import { launchedChannel } from './channel.js';
 import { deliverOutput } from './exit.js';
+import { releaseStdinWhenPaused, standInForUser } from './surroundings.js';
 
 /** Time for the app's error handlers to run after the host has gone. */
 const ORPHAN_GRACE_MS = 500;
@@ -20,14 +21,16 @@ function explainMissingPackage(error: unknown): void {
 }
 
 function boot(): void {
-  const { PORTWARDEN_LINK: setting, PORTWARDEN_GLOBALS: socketGlobals } = process.env;
+  const { PORTWARDEN_LINK: setting, PORTWARDEN_GLOBALS: socketGlobals, PORTWARDEN_STDIN: stdin } = process.env;
   // The link is this process's alone. Processes that the app forks must not load this file and take it.
   delete process.env.PORTWARDEN_LINK;
   delete process.env.PORTWARDEN_GLOBALS;
+  delete process.env.PORTWARDEN_STDIN;
   const flag = process.execArgv.indexOf('--require');
   if (flag >= 0) process.execArgv.splice(flag, 2);
 
   const channel = launchedChannel(setting);
+  if (stdin === 'terminal') releaseStdinWhenPaused();
   const core = new ChildLink();
   core.start(channel.transport);
   let closedByApp = false;
@@ -65,5 +68,6 @@ function bootWorker(): void {
   install(core);
 }
 
+standInForUser();
 if (isMainThread) boot();
 else bootWorker();

@@ -55,6 +55,7 @@ export default async function run({ app: folder, flags, rest }: Invocation): Pro
   };
   const terminal = Terminal.open(flags);
   const broker = brokerFrom(flags, terminal?.prompt);
+  if (terminal) options.env.PORTWARDEN_STDIN = 'terminal';
   const starting = broker.launch(folder, { ...options, stdio: terminal ? 'pipe' : 'inherit' });
   passOnSignals(broker, starting);
   const app = await starting;

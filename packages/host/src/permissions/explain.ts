@@ -41,7 +41,11 @@ function remedy(target: Target, verdict: Undecided): string {
       : 'no rule covers it';
   if (port > 0 && port < 1024) return `${cause}; run with ${flag} (a manifest gets ports below 1024 only if certified)`;
   const caution = address?.scope === 'unspecified' ? ' (* is every interface; 127.0.0.1 is this machine alone)' : '';
-  return `${cause}; add "${rule}" to permissions.${permissionFor(target)}.${operation} in the manifest, or run with ${flag}${caution}`;
+  const client =
+    operation === 'bind' && port === 0 && address?.scope === 'unspecified'
+      ? `a client needs only a send rule, such as --allow-send 'HOST:PORT'; to hear anyone, `
+      : '';
+  return `${cause}; ${client}add "${rule}" to permissions.${permissionFor(target)}.${operation} in the manifest, or run with ${flag}${caution}`;
 }
 
 export function describeAction(target: Target, action: keyof typeof VERBS = target.operation): string {

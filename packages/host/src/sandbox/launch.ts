@@ -1,7 +1,7 @@
 /** Starts an app's process in the best sandbox that the machine has. It never falls back on none. */
 import { type ChildProcess, type StdioOptions, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, realpathSync, writeFileSync } from 'node:fs';
+import { existsSync, realpathSync, statSync, writeFileSync } from 'node:fs';
 import { constants } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import { Duplex, type Readable, type Writable } from 'node:stream';
@@ -233,6 +233,9 @@ export async function startProcess(
     ...allowWrite.map((path) => share('--allow-write', path, true)),
   ];
   const node = options.node === undefined ? process.execPath : share('--node', options.node).path;
+  const stats = statSync(node);
+  if (!stats.isFile() || (!IS_WINDOWS && (stats.mode & 0o111) === 0))
+    throw new ConfigError(`--node ${options.node}: it is not an executable file`);
   const plan: Plan = { app, options, node, runtime: shares[1].path, shares, roots };
 
   const causes: string[] = [];

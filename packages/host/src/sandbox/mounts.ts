@@ -147,6 +147,7 @@ export function planMounts(skeleton: string, root: string, shares: readonly Shar
   }
   for (const socket of socketsUnder(shares)) line('/dev/null', socket, 'none', ['bind']);
   links.push(['/dev/fd', '/proc/self/fd']);
+  for (const [fd, name] of ['stdin', 'stdout', 'stderr'].entries()) links.push([`/dev/${name}`, `/proc/self/fd/${fd}`]);
   // Links come last and the deepest first, so that nothing is ever created through one.
   for (const [path, target] of links.sort((a, b) => b[0].length - a[0].length))
     place(path, (at) => symlinkSync(target, at));

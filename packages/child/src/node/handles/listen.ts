@@ -63,6 +63,11 @@ class ListenHandle {
     };
   }
 
+  /** Loggers serialise servers and sockets, and Node's own handle shows nothing. */
+  toJSON(): object {
+    return {};
+  }
+
   getAsyncId(): number {
     return this.context.asyncId();
   }

@@ -1,0 +1,35 @@
+/** Makes up for two things that ordinary programs count on, and that a launched app would otherwise lack. */
+import os from 'node:os';
+
+/** The sandbox has no user database, so Node's own function throws there. */
+export function standInForUser(): void {
+  const { userInfo } = os;
+  const standIn = (options?: { encoding?: string }): object => {
+    try {
+      return userInfo(options as { encoding: BufferEncoding });
+    } catch {
+      const text = (value: string): string | Buffer => (options?.encoding === 'buffer' ? Buffer.from(value) : value);
+      const [uid, gid] = [process.getuid?.() ?? -1, process.getgid?.() ?? -1];
+      return { uid, gid, username: text('app'), homedir: text(process.env.HOME ?? '/'), shell: null };
+    }
+  };
+  Object.assign(os, { userInfo: standIn });
+}
+
+/**
+ * For a pipe that relays a terminal. Once a program has stopped reading, a terminal lets it exit, while a pipe goes on
+ * reading ahead and holds it until the input ends.
+ */
+export function releaseStdinWhenPaused(): void {
+  const original = Object.getOwnPropertyDescriptor(process, 'stdin');
+  const watched = (): NodeJS.ReadStream => {
+    const input: NodeJS.ReadStream = original?.get?.call(process);
+    const hold = (): void => void input.ref?.();
+    return input
+      .on('pause', () => input.unref?.())
+      .on('resume', hold)
+      .on('newListener', (event) => event === 'readable' && hold());
+  };
+  let stdin: NodeJS.ReadStream | undefined;
+  Object.defineProperty(process, 'stdin', { ...original, get: () => (stdin ??= watched()) });
+}
