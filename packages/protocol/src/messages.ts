@@ -152,7 +152,15 @@ export const CHILD_MESSAGES = {
     fields: { tls: required(tls, 'options for the handshake') },
   },
   end: { doc: 'No more data: send FIN after what came before, and keep reading.', fields: {} },
-  close: { doc: 'Finish gracefully: deliver what came before, read no more, then answer `closed`.', fields: {} },
+  close: {
+    doc: 'Finish gracefully: deliver what came before, read no more, then answer `closed`.',
+    fields: {
+      discard: optional(
+        integer(0, U32),
+        'how many bytes of input a stream need discard for the sake of its tail; default: no bound',
+      ),
+    },
+  },
   abort: {
     doc: 'Finish now: drop whatever is queued, then answer `closed`.',
     fields: { reset: optional(boolean, 'send the peer of a stream a TCP reset') },

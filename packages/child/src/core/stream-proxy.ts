@@ -53,6 +53,11 @@ const JOIN_BYTES = 1024;
  */
 const CLOSE_PATIENCE_MS = 120_000;
 
+/** After `leave`: enough for input that was on its way, and little enough to end a cancelled download. */
+const DISCARD_BYTES = 1024 * 1024;
+/** On top of that, a peer may answer each byte that the two kernels still hold. */
+const UNDELIVERED_BYTES = 16 * 1024 * 1024;
+
 const UNADOPTED: StreamEvents = { data() {}, close() {} };
 
 type Barrier = { readonly at: number; readonly message: FromChild<'end' | 'close' | 'starttls'> };
@@ -69,6 +74,7 @@ export class StreamProxy extends SendingActor<Uint8Array<ArrayBuffer>> {
   private written = 0;
   private outputEnded = false;
   private aborted = false;
+  private discard: number | undefined;
   private outbox: ByteQueue | undefined;
   private barriers: Fifo<Barrier> | undefined;
   private whenSentCallback: (() => void) | undefined;
@@ -156,8 +162,14 @@ export class StreamProxy extends SendingActor<Uint8Array<ArrayBuffer>> {
     this.state = 'closing';
     this.outputEnded = true;
     this.abandon();
-    this.addBarrier({ type: 'close' });
+    this.addBarrier({ type: 'close', discard: this.discard });
     this.renewCloseDeadline();
+  }
+
+  /** As `close`, for an app that walks away: unless it had ended its output in order, a peer that goes on sending is cut off. */
+  leave(): void {
+    if (!this.outputEnded) this.discard = DISCARD_BYTES + Math.min(this.written, UNDELIVERED_BYTES);
+    this.close();
   }
 
   /** After `close`: gives up the output that has not left this process. What the host holds is still delivered. */
@@ -165,7 +177,7 @@ export class StreamProxy extends SendingActor<Uint8Array<ArrayBuffer>> {
     if (!this.abandoned || this.queued === 0) return;
     this.written = this.sending.sent;
     this.dropOutput();
-    this.addBarrier({ type: 'close' });
+    this.addBarrier({ type: 'close', discard: this.discard });
   }
 
   override abort(reset = false): void {

@@ -12,14 +12,15 @@ const STALL_MS = 1000;
 
 export function deliverOutput(link: ChildLink): void {
   releaseBlockedWrites();
-  const sending = [...link.actors.live.values()].flatMap((actor) =>
-    actor instanceof StreamProxy && actor.queued > 0 && actor.state !== 'connecting'
-      ? [{ stream: actor, floor: Math.max(0, actor.queued - KERNEL_BUFFER_BYTES) }]
-      : [],
+  const streams = [...link.actors.live.values()].filter(
+    (actor): actor is StreamProxy => actor instanceof StreamProxy && actor.state !== 'connecting',
   );
-  if (sending.length === 0) return;
+  const sending = streams
+    .filter(({ queued }) => queued > 0)
+    .map((stream) => ({ stream, floor: Math.max(0, stream.queued - KERNEL_BUFFER_BYTES) }));
   // Closing discards input, without which a peer that answers as it reads would stop reading.
-  for (const { stream } of sending) stream.close();
+  for (const stream of streams) stream.leave();
+  if (sending.length === 0) return;
   let least = Number.POSITIVE_INFINITY;
   let deadline = 0;
   link.blockWhile(() => {

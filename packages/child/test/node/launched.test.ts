@@ -17,6 +17,34 @@ describe.each(SANDBOXES)('%s', (_, { node, flags }) => {
     return { result: stdout && JSON.parse(stdout), stderr };
   }
 
+  test.each(['destroy', 'exit'])('%s in the middle of an endless download cuts the peer off', async (how) => {
+    const block = Buffer.alloc(MIB / 16);
+    const pour = (socket) => socket.write(block, (error) => error || setImmediate(pour, socket));
+    const peer = await tcpServer(pour, { allowHalfOpen: true });
+    const main = async ({ port, how }) => {
+      const socket = require('node:net').connect(port, '127.0.0.1');
+      await new Promise((resolve) => socket.once('data', resolve));
+      if (how === 'exit') process.exit();
+      socket.destroy();
+    };
+    // Only the bound on discarded input can end the connection before the test's own deadline.
+    await launch(main, { port: peer.port, how }, { more: ['--limit', 'lingerMs=3600000'] });
+    const socket = await peer.next();
+    await closing(socket);
+    expect(socket.bytesWritten).toBeLessThan(64 * MIB);
+  });
+
+  test('the app has a user, and can serialise a server', async () => {
+    const main = async () => {
+      const server = require('node:net').createServer().listen(0, '127.0.0.1');
+      await require('node:events').once(server, 'listening');
+      const shown = JSON.parse(JSON.stringify(server));
+      server.close();
+      return { handle: shown._handle, user: typeof require('node:os').userInfo().username };
+    };
+    expect((await launch(main)).result).toEqual({ handle: {}, user: 'string' });
+  });
+
   test('a denial reaches every error path, stderr names the rule, and the peer sees nothing', async () => {
     const [peer, far] = [await tcpServer(), await udpPeer()];
     const main = async ({ port, udp }) => {

@@ -44,6 +44,8 @@ export class StreamActor extends CreditedActor implements ConnectionSink {
   private bulk = false;
   private peer: 'open' | 'ended' | 'closed' = 'open';
   private secure = false;
+  /** From the child's `close`. */
+  private discard: number | undefined;
   private handshake: Timer | undefined;
   /** What was dialled, which STARTTLS verifies. Undefined for an accepted stream. */
   private dialled: string | undefined;
@@ -76,6 +78,7 @@ export class StreamActor extends CreditedActor implements ConnectionSink {
       this.connection?.end();
     } else if (message.type === 'close') {
       this.held = undefined;
+      this.discard = message.discard;
       this.updateFlow();
     } else if (message.type === 'abort') {
       this.connection?.destroy(message.reset);
@@ -253,7 +256,7 @@ export class StreamActor extends CreditedActor implements ConnectionSink {
     const { connection } = this;
     if (connection && this.peer !== 'closed') {
       this.connection = undefined;
-      this.scope.linger(connection, this.tlsLease);
+      this.scope.linger(connection, this.tlsLease, this.discard ?? Number.POSITIVE_INFINITY);
     }
     this.retire(error);
   }

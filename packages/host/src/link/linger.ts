@@ -2,7 +2,8 @@
  * Connections that their app has closed, until the peer has the tail.
  *
  * Closing a socket with unread input sends a reset, and the peer then loses what it has not read. So a graceful
- * close flushes, sends FIN, and discards input until the peer's FIN or the deadline. It outlives the app's link.
+ * close flushes, sends FIN, and discards input until the peer's FIN, the deadline, or the amount that the app set.
+ * It outlives the app's link.
  */
 import type { Clock, Timer } from '../clock.js';
 import type { Connection, ConnectionSink } from '../driver/driver.js';
@@ -22,6 +23,7 @@ export class Lingerer implements ConnectionSink {
     readonly connection: Connection,
     private readonly clock: Clock,
     lingerMs: number,
+    private discard: number,
     private readonly done: (lingerer: Lingerer) => void,
   ) {
     this.deadline = clock.after(lingerMs, () => this.closed());
@@ -30,8 +32,10 @@ export class Lingerer implements ConnectionSink {
     connection.setReading(true);
   }
 
-  data(): void {
+  data(bytes: Uint8Array): void {
     this.heard = true;
+    this.discard -= bytes.length;
+    if (this.discard < 0 && this.connection.queued === 0) this.closed();
   }
 
   end(): void {}
@@ -72,7 +76,7 @@ export class Lingerers {
   }
 
   /** `own` is the app's share, oldest first. An app that overfills it loses its own oldest. */
-  adopt(connection: Connection, own: Set<Lingerer>, lease: TlsLease | undefined): void {
+  adopt(connection: Connection, own: Set<Lingerer>, lease: TlsLease | undefined, discard: number): void {
     const { queued } = connection;
     // Only a link that ends hands over output. One that did so again and again must not pile it up.
     if (queued > 0 && this.heldBytes + queued > this.limits.bufferedBytes) {
@@ -81,7 +85,7 @@ export class Lingerers {
     }
     if (own.size >= this.limits.sockets) own.values().next().value?.closed();
     const kept = lease?.share();
-    const lingerer = new Lingerer(connection, this.clock, this.limits.lingerMs, (done) => {
+    const lingerer = new Lingerer(connection, this.clock, this.limits.lingerMs, discard, (done) => {
       kept?.release();
       own.delete(done);
       this.heldBytes -= this.all.get(done) ?? 0;

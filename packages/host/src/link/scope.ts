@@ -116,8 +116,8 @@ export class Scope {
     for (const reporter of reporters) reporter.report();
   }
 
-  linger(connection: Connection, lease: TlsLease | undefined): void {
-    this.services.lingerers.adopt(connection, this.lingering, lease);
+  linger(connection: Connection, lease: TlsLease | undefined, discard: number): void {
+    this.services.lingerers.adopt(connection, this.lingering, lease, discard);
   }
 
   stats(): Pick<AppStats, 'quotaUsed' | 'lingering' | 'bytesSent' | 'bytesReceived' | 'dropped'> {

@@ -36,7 +36,7 @@ function check(): void {
 /** Follow with `forget` when the proxy has closed. */
 export function closeGracefully(proxy: StreamProxy): void {
   proxy.setRef(false);
-  proxy.close();
+  proxy.leave();
   const left = proxy.bufferedAmount;
   if (left === 0) return;
   closing.set(proxy, { atClose: left, last: left, stalls: 0 });
