@@ -59,13 +59,18 @@ export function fileCause(error: unknown): string {
   return /^E[A-Z]+: ([^,]+)/.exec(text)?.[1] ?? text;
 }
 
+/** Whether `value` inherits nothing but what every object does, in whichever realm it was made. */
+export function isPlain(value: object): boolean {
+  const prototype = Object.getPrototypeOf(value);
+  return prototype === null || Object.getPrototypeOf(prototype) === null;
+}
+
 /** What an object inherits is lost when it is copied or cloned, and that could be a guard. */
 export function checkPlain(owner: string, value: unknown): asserts value is object {
   if (typeof value !== 'object' || value === null || Array.isArray(value)) {
     throw new ConfigError(`${owner} must be an object`);
   }
-  const prototype = Object.getPrototypeOf(value);
-  if (prototype && Object.getPrototypeOf(prototype)) throw new ConfigError(`${owner} must be a plain object`);
+  if (!isPlain(value)) throw new ConfigError(`${owner} must be a plain object`);
 }
 
 /** Refuses a misspelt option, which would otherwise be a guard that is silently off. */

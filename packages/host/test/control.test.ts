@@ -200,6 +200,8 @@ test.each([
   [{ allowRead: 'folder' }, 'allowRead must be an array of paths'],
   [{ args: [1] }, 'args must be an array of strings'],
   [{ env: { A: {} } }, 'env must be an object of strings'],
+  [{ env: null }, 'env must be an object of strings'],
+  [{ node: __dirname }, 'it is not an executable file'],
   [{ stdio: 'x' }, 'stdio must be inherit, pipe or ignore'],
   [{ sandbox: 'toString' }, 'sandbox must be one of'],
 ])('launch refuses the options %j with the cause', async (options, message) => {

@@ -29,9 +29,9 @@ export async function openLocal<Socket extends { readonly local: LocalEnd; close
   const target = { ...asked, port: socket.local.localPort, chosen: asked.port === 0 };
   try {
     attempt.throwIfCancelled();
-    judge.refuseIfLost(version, target, attempt);
-    // The system may have chosen a port in a range that was revoked from the grant.
-    if (judge.allows(asked, attempt) && !judge.allows(target, attempt)) judge.refuseIfLost(0, target, attempt);
+    // The system may have chosen a port in a range that was revoked from the grant, at any time before.
+    const strayed = target.chosen && judge.allows(asked, attempt) && !judge.allows(target, attempt);
+    judge.refuseIfLost(strayed ? 0 : version, target, attempt);
   } catch (error) {
     socket.close();
     throw error;

@@ -172,8 +172,9 @@ export class Gate {
     }
     const target = { operation, address: asDestination(host), port };
     const name = this.names.get(target.address.text);
+    if (name === undefined) return [target];
     const named = { ...target, name };
-    return [name !== undefined && this.judge.grants.judge(named).outcome !== 'undecided' ? named : target];
+    return [this.judge.grants.judge(named).outcome !== 'undecided' ? named : target];
   }
 
   /** Loopback comes first, so that a choice made for the app is the narrowest. */

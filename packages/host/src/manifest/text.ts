@@ -1,6 +1,6 @@
 /** Turns a manifest as someone saved it into a JSON tree that knows its places and keeps duplicate keys. */
 import { createScanner, type Node, type ParseError, parseTree, printParseErrorCode } from 'jsonc-parser';
-import { ConfigError } from '../errors.js';
+import { ConfigError, isPlain } from '../errors.js';
 
 /** Manifests with a hundred locales are under a tenth of this. */
 export const MAX_MANIFEST_BYTES = 1024 * 1024;
@@ -25,8 +25,7 @@ function decode(bytes: Uint8Array): string {
 /** Whether JSON shows all of `value`. It would drop `undefined`, and the contents of a Map or a prototype. */
 function isJson(value: unknown): boolean {
   if (typeof value !== 'object') return ['string', 'number', 'boolean'].includes(typeof value);
-  const prototype = value && Object.getPrototypeOf(value);
-  return Array.isArray(value) || prototype === null || Object.getPrototypeOf(prototype) === null;
+  return value === null || Array.isArray(value) || isPlain(value);
 }
 
 /** No list may vanish on the way, because a permission with no lists asks for everything. */

@@ -11,7 +11,7 @@ import type { AppFolder } from '../manifest/app-folder.js';
 import { assetPath } from './assets.js';
 import { loadedLibraries, SCRATCH, type Share } from './mounts.js';
 import { inNamespaces, namespacesObstacle, READY, TOOL_PATH } from './namespaces.js';
-import { checkProcessOptions, type ProcessOptions, type SandboxKind } from './options.js';
+import { CHOICES, checkProcessOptions, type ProcessOptions, type SandboxKind } from './options.js';
 import { permissionFlags, permissionModelObstacle } from './permission-model.js';
 import { pipePair } from './pipe-pair.js';
 import { checkDescriptors, makeWorkFolder, removeWorkFolder } from './resources.js';
@@ -53,12 +53,6 @@ interface Plan {
 class Unavailable extends Error {}
 
 const IS_WINDOWS = process.platform === 'win32';
-const CHOICES: Readonly<Record<SandboxKind | 'auto', readonly SandboxKind[]>> = {
-  auto: ['namespaces', 'permission-model'],
-  namespaces: ['namespaces'],
-  'permission-model': ['permission-model'],
-  none: ['none'],
-};
 
 function share(what: string, given: string, writable = false): Share {
   let path: string;
@@ -69,6 +63,13 @@ function share(what: string, given: string, writable = false): Share {
   }
   if (path === dirname(path)) throw new ConfigError(`${what} ${given}: share a narrower folder than the root`);
   return { path, writable, alias: resolve(given) === path ? undefined : resolve(given) };
+}
+
+function executable(given: string): string {
+  const { path } = share('--node', given);
+  const stats = statSync(path);
+  if (stats.isFile() && (IS_WINDOWS || (stats.mode & 0o111) !== 0)) return path;
+  throw new ConfigError(`--node ${given}: it is not an executable file`);
 }
 
 function environment({ app, options }: Plan, kind: SandboxKind, link: string): Record<string, string> {
@@ -232,10 +233,7 @@ export async function startProcess(
     ...allowRead.map((path) => share('--allow-read', path)),
     ...allowWrite.map((path) => share('--allow-write', path, true)),
   ];
-  const node = options.node === undefined ? process.execPath : share('--node', options.node).path;
-  const stats = statSync(node);
-  if (!stats.isFile() || (!IS_WINDOWS && (stats.mode & 0o111) === 0))
-    throw new ConfigError(`--node ${options.node}: it is not an executable file`);
+  const node = options.node === undefined ? process.execPath : executable(options.node);
   const plan: Plan = { app, options, node, runtime: shares[1].path, shares, roots };
 
   const causes: string[] = [];

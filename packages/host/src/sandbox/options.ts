@@ -20,17 +20,28 @@ export interface ProcessOptions {
   stdio?: Stdio | readonly [Stdio, Stdio, Stdio];
 }
 
+/** What each value of `sandbox` tries, in order. */
+export const CHOICES: Readonly<Record<SandboxKind | 'auto', readonly SandboxKind[]>> = {
+  auto: ['namespaces', 'permission-model'],
+  namespaces: ['namespaces'],
+  'permission-model': ['permission-model'],
+  none: ['none'],
+};
+
 const isText = (value: unknown): boolean => typeof value === 'string' && !value.includes('\0');
 const isTextList = (value: unknown): boolean => Array.isArray(value) && value.every(isText);
 const isStdio = (value: unknown): boolean => value === 'inherit' || value === 'pipe' || value === 'ignore';
-const SANDBOXES: readonly unknown[] = ['auto', 'namespaces', 'permission-model', 'none'];
+const SANDBOXES: readonly unknown[] = Object.keys(CHOICES);
 
 const SHAPES: Readonly<Record<keyof ProcessOptions, readonly [fits: (value: unknown) => boolean, words: string]>> = {
   args: [isTextList, 'an array of strings'],
   allowRead: [isTextList, 'an array of paths'],
   allowWrite: [isTextList, 'an array of paths'],
   env: [
-    (env) => typeof env === 'object' && isTextList(Object.values(env ?? [0]).filter((value) => value !== undefined)),
+    (env) =>
+      typeof env === 'object' &&
+      env !== null &&
+      Object.values(env).every((value) => value === undefined || isText(value)),
     'an object of strings',
   ],
   sandbox: [(kind) => SANDBOXES.includes(kind), `one of ${SANDBOXES.join(', ')}`],
